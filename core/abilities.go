@@ -1,0 +1,128 @@
+package core
+
+import (
+	"context"
+	"net/url"
+	"reflect"
+)
+
+// Ability names an optional interface of a provider. An instance that cannot
+// use an ability that its type has returns [errors.ErrUnsupported].
+type Ability string
+
+// The abilities, in the order of their interfaces below.
+const (
+	CanProbe         Ability = "probe"
+	CanServeMetadata Ability = "metadata"
+	CanStartLogout   Ability = "start_logout"
+	CanReceiveLogout Ability = "receive_logout"
+	CanUnsolicited   Ability = "unsolicited"
+	CanRefresh       Ability = "refresh"
+	CanManageUsers   Ability = "users"
+)
+
+// Prober reaches the IdP to see that sign-ins can work. The host calls it after
+// configuring an instance, and again until it succeeds.
+type Prober interface {
+	Probe(ctx context.Context) error
+}
+
+// MetadataServer publishes a document at [Instance.MetadataURL].
+type MetadataServer interface {
+	Metadata(ctx context.Context) (Document, error)
+}
+
+// Document is a file for the IdP to read.
+type Document struct {
+	ContentType string
+	Body        []byte
+}
+
+// LogoutStarter sends the browser to the IdP after the host has ended a login.
+// The IdP should send it back to [Instance.LogoutURL].
+type LogoutStarter interface {
+	LogoutURL(ctx context.Context, id Identity) (Redirect, error)
+}
+
+// Redirect sends the browser to URL, posting Form if that is set.
+type Redirect struct {
+	URL  string
+	Form url.Values
+}
+
+// LogoutReceiver judges messages that arrive at [Instance.LogoutURL]. A request
+// with no parameters is answered by the host alone.
+type LogoutReceiver interface {
+	HandleLogout(ctx context.Context, cb Callback) (Logout, error)
+}
+
+// Logout names the logins to end: those that match all that is set. The zero
+// value ends none, which is the answer to the IdP's reply to our own logout.
+type Logout struct {
+	Subject    string
+	SessionIDs []string
+	// Reply, if set, is where the browser goes next.
+	Reply Redirect
+}
+
+// UnsolicitedReceiver judges a callback that belongs to no sign-in attempt. It
+// must refuse a reply to a request, and must accept each message only once.
+type UnsolicitedReceiver interface {
+	HandleUnsolicited(ctx context.Context, cb Callback) (Unsolicited, error)
+}
+
+// Unsolicited is either an identity to sign in or a request to start afresh.
+type Unsolicited struct {
+	Identity Identity
+	// Restart has the host ignore the message and begin a normal sign-in.
+	Restart bool
+}
+
+// Refresher confirms an identity while its login is in use, and returns it
+// whole, with present groups. [ErrDenied] ends the login and [ErrGone] also
+// suspends the account; after any other error the login goes on.
+//
+// The host runs one refresh at a time for each login, across nodes.
+type Refresher interface {
+	Refresh(ctx context.Context, id Identity) (Identity, error)
+}
+
+// UserManager keeps password users. It reports a bad name or password with
+// [Deniedf], and a user who does not exist with [Gonef].
+type UserManager interface {
+	ListUsers(ctx context.Context) ([]User, error)
+	AddUser(ctx context.Context, user User, password string) (User, error)
+	SetPassword(ctx context.Context, username, password string) (User, error)
+	RemoveUser(ctx context.Context, username string) (User, error)
+}
+
+// User is a password user.
+type User struct {
+	Username string
+	Name     string
+	Email    string
+	Groups   []string
+
+	// Subject and Authority are those of the user's Identity. The provider sets them.
+	Subject   string
+	Authority string
+	// ReadOnly marks a user who comes from configuration.
+	ReadOnly bool
+}
+
+func abilitiesOf(provider reflect.Type) []Ability {
+	var abilities []Ability
+	add := func(ability Ability, iface reflect.Type) {
+		if provider.Implements(iface) {
+			abilities = append(abilities, ability)
+		}
+	}
+	add(CanProbe, reflect.TypeFor[Prober]())
+	add(CanServeMetadata, reflect.TypeFor[MetadataServer]())
+	add(CanStartLogout, reflect.TypeFor[LogoutStarter]())
+	add(CanReceiveLogout, reflect.TypeFor[LogoutReceiver]())
+	add(CanUnsolicited, reflect.TypeFor[UnsolicitedReceiver]())
+	add(CanRefresh, reflect.TypeFor[Refresher]())
+	add(CanManageUsers, reflect.TypeFor[UserManager]())
+	return abilities
+}

@@ -1,0 +1,120 @@
+// Package core is the contract between Foyer and an identity provider.
+//
+// A provider implements [Provider], describes itself with [Define], and calls
+// [Serve] from main. It remembers nothing between calls, since any call may
+// reach a new process or another node. What must last goes into
+// [Login.Private] (one sign-in), [Identity.Private] (one login session) or
+// [Storage].
+package core
+
+import (
+	"context"
+	"encoding/json"
+	"net/url"
+)
+
+// Provider signs people in. Its methods are called concurrently.
+type Provider interface {
+	// LoginURL says how a sign-in begins.
+	LoginURL(ctx context.Context, state State) (Login, error)
+
+	// HandleCallback judges the reply. The host has already matched the reply's
+	// state to the browser, and never retries the call.
+	HandleCallback(ctx context.Context, cb Callback, state State) (Identity, error)
+}
+
+// State belongs to one sign-in attempt. Token, Nonce and Verifier are
+// independent 256-bit values of 43 URL-safe characters each.
+type State struct {
+	Environment string
+	// Token must come back to the callback as "state" or "RelayState".
+	Token string
+	Nonce string
+	// Verifier is a PKCE code verifier.
+	Verifier string
+	// Private is what LoginURL returned. It is empty in LoginURL itself.
+	Private []byte
+	// ForceLogin asks the IdP not to reuse its own session.
+	ForceLogin bool
+}
+
+// Login is the start of a sign-in. Set either URL or Fields.
+type Login struct {
+	// URL is where the browser goes.
+	URL string
+	// Form, if set, is posted to URL.
+	Form url.Values
+	// Fields are asked for on a page of the host's, and reach HandleCallback as
+	// its form. The host throttles guesses by the field named "username".
+	Fields []Field
+	// Private comes back as State.Private. At most 1 KiB.
+	Private []byte
+	// Fragment says that the reply arrives in the URL fragment. The host passes
+	// the fragment's parameters to HandleCallback as its form.
+	Fragment bool
+}
+
+// Field is one input of a sign-in form.
+type Field struct {
+	Name   string
+	Label  string
+	Secret bool
+}
+
+// PasswordLogin asks for "username" and "password".
+func PasswordLogin(usernameLabel string) Login {
+	return Login{Fields: []Field{
+		{Name: "username", Label: usernameLabel},
+		{Name: "password", Label: "Password", Secret: true},
+	}}
+}
+
+// Callback is a message from the IdP. It never holds cookies or headers.
+type Callback struct {
+	Method string
+	Query  url.Values
+	Form   url.Values
+	// RawQuery is the query as it arrived, for protocols that sign its bytes.
+	RawQuery string
+}
+
+// Get returns a parameter from the form, or else from the query.
+func (cb Callback) Get(name string) string {
+	if cb.Form.Has(name) {
+		return cb.Form.Get(name)
+	}
+	return cb.Query.Get(name)
+}
+
+// Identity is who signed in. The host puts the provider's id before the subject
+// and each group, and refuses text that holds control characters.
+type Identity struct {
+	// Subject never changes and is never given to anyone else. Required.
+	Subject string
+	// Authority names who vouches for Subject: an issuer, an entity id or an API
+	// host. The host refuses sign-ins when it changes, until an operator agrees.
+	Authority string
+
+	Username      string
+	Name          string
+	Email         string
+	EmailVerified Verification
+	Groups        []string
+
+	// Claims is a JSON object of what the IdP said.
+	Claims json.RawMessage
+	// SessionID is the IdP's own session, by which its logout messages find logins.
+	SessionID string
+	// Private is stored encrypted with the login, and comes back for refresh and logout.
+	Private []byte
+}
+
+// Verification says whether the IdP confirmed that an address is the person's.
+type Verification int32
+
+// Only a Verified address meets access rules or reaches apps.
+const (
+	VerificationUnknown Verification = iota
+	Verified
+	Unverified
+)

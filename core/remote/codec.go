@@ -1,0 +1,93 @@
+package remote
+
+import (
+	"context"
+	"errors"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/foyer-auth/foyer/core"
+	"github.com/foyer-auth/foyer/core/internal/pb"
+	"github.com/foyer-auth/foyer/core/internal/wire"
+)
+
+// ErrNoAnswer is the cause, within a [core.Error], of a call that the plugin did
+// not answer: it crashed, hung, panicked or sent something unreadable.
+var ErrNoAnswer = errors.New("the plugin gave no answer")
+
+var failureKinds = map[pb.Failure_Kind]error{
+	pb.Failure_KIND_DENIED:      core.ErrDenied,
+	pb.Failure_KIND_INVALID:     core.ErrInvalid,
+	pb.Failure_KIND_CANCELLED:   core.ErrCancelled,
+	pb.Failure_KIND_GONE:        core.ErrGone,
+	pb.Failure_KIND_UNSUPPORTED: errors.ErrUnsupported,
+}
+
+// outcome turns a call's two ways of failing into one error.
+func outcome(ctx context.Context, failure *pb.Failure, err error) error {
+	switch {
+	case status.Code(err) == codes.Unimplemented:
+		return errors.ErrUnsupported
+	case err != nil && ctx.Err() != nil:
+		return core.Unavailablef("%w: %w", ErrNoAnswer, ctx.Err())
+	case err != nil:
+		return core.Unavailablef("%w: %s", ErrNoAnswer, status.Convert(err).Message())
+	case failure == nil:
+		return nil
+	}
+	kind, known := failureKinds[failure.GetKind()]
+	if !known {
+		kind = core.ErrUnavailable
+	}
+	return &core.Error{Kind: kind, Cause: errors.New(failure.GetMessage()), ThrottleKey: failure.GetThrottleKey()}
+}
+
+func encodeState(s core.State) *pb.State {
+	return &pb.State{
+		Environment: s.Environment,
+		Token:       s.Token,
+		Nonce:       s.Nonce,
+		Verifier:    s.Verifier,
+		Private:     s.Private,
+		ForceLogin:  s.ForceLogin,
+	}
+}
+
+func encodeCallback(cb core.Callback) *pb.Callback {
+	return &pb.Callback{
+		Method:   cb.Method,
+		RawQuery: []byte(cb.RawQuery),
+		Query:    wire.Params(cb.Query),
+		Form:     wire.Params(cb.Form),
+	}
+}
+
+func encodeIdentity(id core.Identity) *pb.Identity {
+	return &pb.Identity{
+		Subject: id.Subject, Authority: id.Authority,
+		Username: id.Username, Name: id.Name, Groups: id.Groups,
+		Email: id.Email, EmailVerified: pb.Identity_Verification(id.EmailVerified),
+		Claims: id.Claims, SessionId: id.SessionID, Private: id.Private,
+	}
+}
+
+func decodeIdentity(id *pb.Identity) core.Identity {
+	return core.Identity{
+		Subject: id.GetSubject(), Authority: id.GetAuthority(),
+		Username: id.GetUsername(), Name: id.GetName(), Groups: id.GetGroups(),
+		Email: id.GetEmail(), EmailVerified: core.Verification(id.GetEmailVerified()),
+		Claims: id.GetClaims(), SessionID: id.GetSessionId(), Private: id.GetPrivate(),
+	}
+}
+
+func decodeRedirect(r *pb.Redirect) core.Redirect {
+	return core.Redirect{URL: r.GetUrl(), Form: wire.Values(r.GetForm())}
+}
+
+func decodeUser(u *pb.User) core.User {
+	return core.User{
+		Username: u.GetUsername(), Name: u.GetName(), Email: u.GetEmail(), Groups: u.GetGroups(),
+		Subject: u.GetSubject(), Authority: u.GetAuthority(), ReadOnly: u.GetReadOnly(),
+	}
+}

@@ -1,0 +1,100 @@
+package core
+
+import (
+	"errors"
+	"strings"
+
+	"github.com/foyer-auth/foyer/core/internal/pb"
+	"github.com/foyer-auth/foyer/core/internal/wire"
+)
+
+func encodeFailure(err error) *pb.Failure {
+	if err == nil {
+		return nil
+	}
+	// An error may quote an IdP's bytes, and protobuf strings must be UTF-8.
+	failure := &pb.Failure{Message: strings.ToValidUTF8(err.Error(), "?")}
+	if known, ok := errors.AsType[*Error](err); ok {
+		failure.ThrottleKey = known.ThrottleKey
+	}
+	switch {
+	case errors.Is(err, ErrCancelled):
+		failure.Kind = pb.Failure_KIND_CANCELLED
+	case errors.Is(err, ErrGone):
+		failure.Kind = pb.Failure_KIND_GONE
+	case errors.Is(err, ErrDenied):
+		failure.Kind = pb.Failure_KIND_DENIED
+	case errors.Is(err, ErrInvalid):
+		failure.Kind = pb.Failure_KIND_INVALID
+	case errors.Is(err, errors.ErrUnsupported):
+		failure.Kind = pb.Failure_KIND_UNSUPPORTED
+	default:
+		failure.Kind = pb.Failure_KIND_UNAVAILABLE
+	}
+	return failure
+}
+
+func encodeProblems(problems Problems) []*pb.Problem {
+	encoded := make([]*pb.Problem, len(problems))
+	for i, problem := range problems {
+		encoded[i] = &pb.Problem{Field: problem.Field, Message: problem.Message}
+	}
+	return encoded
+}
+
+func encodeFields(fields []Field) []*pb.Field {
+	encoded := make([]*pb.Field, len(fields))
+	for i, field := range fields {
+		encoded[i] = &pb.Field{Name: field.Name, Label: field.Label, Secret: field.Secret}
+	}
+	return encoded
+}
+
+func encodeRedirect(r Redirect) *pb.Redirect {
+	return &pb.Redirect{Url: r.URL, Form: wire.Params(r.Form)}
+}
+
+func encodeUser(u User) *pb.User {
+	return &pb.User{
+		Username: u.Username, Name: u.Name, Email: u.Email, Groups: u.Groups,
+		Subject: u.Subject, Authority: u.Authority, ReadOnly: u.ReadOnly,
+	}
+}
+
+func encodeIdentity(id Identity) *pb.Identity {
+	return &pb.Identity{
+		Subject: id.Subject, Authority: id.Authority,
+		Username: id.Username, Name: id.Name, Groups: id.Groups,
+		Email: id.Email, EmailVerified: pb.Identity_Verification(id.EmailVerified),
+		Claims: id.Claims, SessionId: id.SessionID, Private: id.Private,
+	}
+}
+
+func decodeIdentity(id *pb.Identity) Identity {
+	return Identity{
+		Subject: id.GetSubject(), Authority: id.GetAuthority(),
+		Username: id.GetUsername(), Name: id.GetName(), Groups: id.GetGroups(),
+		Email: id.GetEmail(), EmailVerified: Verification(id.GetEmailVerified()),
+		Claims: id.GetClaims(), SessionID: id.GetSessionId(), Private: id.GetPrivate(),
+	}
+}
+
+func decodeState(s *pb.State) State {
+	return State{
+		Environment: s.GetEnvironment(),
+		Token:       s.GetToken(),
+		Nonce:       s.GetNonce(),
+		Verifier:    s.GetVerifier(),
+		Private:     s.GetPrivate(),
+		ForceLogin:  s.GetForceLogin(),
+	}
+}
+
+func decodeCallback(cb *pb.Callback) Callback {
+	return Callback{
+		Method:   cb.GetMethod(),
+		RawQuery: string(cb.GetRawQuery()),
+		Query:    wire.Values(cb.GetQuery()),
+		Form:     wire.Values(cb.GetForm()),
+	}
+}

@@ -1,0 +1,185 @@
+// Package config reads, checks and watches Foyer's configuration.
+package config
+
+import (
+	"log/slog"
+	"net/netip"
+	"net/url"
+	"time"
+
+	"github.com/foyer-auth/foyer/core"
+)
+
+// Config is a checked configuration, with defaults applied, references resolved
+// and paths made absolute. Nothing changes it after Load.
+type Config struct {
+	Listen        string // listen; 127.0.0.1:8080
+	MetricsListen string // metrics_listen; off when empty
+	TLS           TLS    // tls
+	Log           Log    // log
+
+	DataDir         string        // data_dir; data
+	Database        core.Secret   // database; a postgres:// URL, or empty for SQLite
+	DatabaseSchema  string        // database_schema; foyer
+	DatabaseGrace   time.Duration // database_grace; 30s
+	Secret          core.Secret   // secret; at least 32 characters, required with database
+	PreviousSecrets []core.Secret // previous_secrets
+
+	Plugins        Plugins        // plugins
+	TrustedProxies []netip.Prefix // trusted_proxies; a lone address is a /32 or /128
+	Limits         Limits         // limits
+	Audit          Audit          // audit
+
+	Environments map[string]*Environment // environments, and environments/NAME.yaml
+
+	// Path is the main file. Files lists all that was read, Path included.
+	Path  string
+	Files []string
+}
+
+// TLS is on when both files are set.
+type TLS struct {
+	CertFile string // cert_file
+	KeyFile  string // key_file
+	// The files' decoded contents, which Load has found to be a pair.
+	CertPEM string
+	KeyPEM  core.Secret
+}
+
+// Log shapes the server's log.
+type Log struct {
+	Level  slog.Level // level: debug, info, warn or error; info
+	Format string     // format: text or json; text
+}
+
+// Plugins says where plugins are and how they run.
+type Plugins struct {
+	Dir     string                   // dir; the executable's directory
+	Lock    string                   // lock; foyer.lock
+	Sandbox string                   // sandbox: auto, required or off; auto
+	Timeout time.Duration            // timeout, of each call; 10s
+	Options map[string]PluginOptions // options, by plugin name
+}
+
+// PluginOptions loosens the defaults for one plugin.
+type PluginOptions struct {
+	Read  []string // read: more paths that the sandbox lets it read
+	NoTLS bool     // tls: false relies on the private socket directory
+	Debug bool     // debug: no deadlines or hang detection, for a debugger
+}
+
+// Limits throttle sign-ins. Zero turns one off.
+type Limits struct {
+	LoginsPerMinute  int // logins_per_minute, for each client address; 60
+	PasswordFailures int // password_failures, for each account in 15 minutes; 10
+}
+
+// Audit shapes the audit log.
+type Audit struct {
+	Retention time.Duration // retention; 90d
+}
+
+// Environment is a set of providers, accounts and apps that shares nothing with
+// another. Its name, like a provider's, a role's and an app's, matches
+// [a-z0-9][a-z0-9_-]{0,62}.
+type Environment struct {
+	Name string
+	// URL, like an app's, has a lower-case ASCII host with no trailing dot or
+	// default port, and no trailing slash.
+	URL            *url.URL // url
+	InsecureHTTP   bool     // insecure_http, here or at the top level
+	TrustedOrigins []string // trusted_origins, each as scheme://host[:port]
+	Branding       Branding // branding
+	Session        Session  // session
+	Tokens         Tokens   // tokens
+
+	Providers []*Provider      // providers, in the order written
+	Roles     map[string]*Role // roles
+	Apps      map[string]*App  // apps
+
+	// Fingerprint changes when anything in the environment does, and only then.
+	Fingerprint string
+}
+
+// Branding dresses the pages.
+type Branding struct {
+	Title    string // title; Foyer
+	Accent   string // accent, as #rrggbb; empty for the default
+	Logo     []byte // logo: the path of an SVG, PNG, JPEG or WebP file of at most 256 KiB
+	LogoType string // its media type
+}
+
+// Session shapes logins.
+type Session struct {
+	Lifetime time.Duration // lifetime; 12h
+	Idle     time.Duration // idle; off when zero
+	Strict   bool          // same_site: lax or strict; lax
+	Refresh  time.Duration // refresh: how often a provider is asked again; 15m
+	Recent   time.Duration // recent: how fresh a sign-in must be to link; 10m
+}
+
+// Tokens shapes API tokens and access JWTs.
+type Tokens struct {
+	ConfirmWithin  time.Duration // confirm_within; 30d
+	AccessLifetime time.Duration // access_lifetime; 5m, at most 1h
+	KeyRotation    time.Duration // key_rotation; 30d, no less than access_lifetime
+}
+
+// Provider is one instance of a plugin.
+type Provider struct {
+	ID             string
+	Plugin         string // plugin
+	Label          string // label; the id
+	Allow          *Rule  // allow; nil admits all whom the provider signs in
+	CreateAccounts bool   // create_accounts; true
+	Linking        bool   // linking; true
+	IdPLogout      bool   // idp_logout; true
+	TrustEmail     bool   // trust_email: take an address of unknown standing as verified
+
+	// Fingerprint changes when Plugin or the resolved config block does, and only then.
+	Fingerprint string
+}
+
+// Role gives permissions to its members.
+type Role struct {
+	Permissions []string // permissions, each valid by permission.Check
+	Members     *Rule    // members; may be nil, and may not name roles
+}
+
+// Rule passes if any of its first six fields matches, and Providers allows.
+type Rule struct {
+	SignedIn     bool     // signed_in
+	Subjects     []string // subjects, as provider:subject
+	Groups       []string // groups, as provider:group
+	Emails       []string // emails, with ASCII letters in lower case
+	EmailDomains []string // email_domains, likewise, with no @
+	Roles        []string // roles
+	Providers    []string // providers; empty means any
+}
+
+// App is a protected site. No two apps, in any environments, share a host and port.
+type App struct {
+	Name     string
+	URL      *url.URL    // url: an origin, with no path
+	Upstream *url.URL    // upstream; nil behind another proxy, and for Whoami
+	Whoami   bool        // upstream: builtin:whoami
+	Secret   core.Secret // secret; at least 16 characters
+	Allow    Rule        // allow; required
+	Public   []string    // public
+	Rules    []PathRule  // rules
+
+	// Headers maps a canonical header name to sub, name, login, email, groups,
+	// groups_csv, permissions or external_id.
+	Headers map[string]string // headers
+	// PassGroups is nil to pass every group. An entry may end in *.
+	PassGroups []string // pass_groups
+	JWTHeader  string   // jwt_header, in canonical form
+	ShareHost  bool     // share_host
+}
+
+// PathRule requires a permission on a path, or below one that ends in a slash.
+type PathRule struct {
+	Path    string   // path
+	Methods []string // methods, in upper case; empty means all
+	Require string   // require, valid by permission.Check
+}

@@ -1,0 +1,95 @@
+// Package permission owns the grammar of permissions and token scopes:
+// resource:verb, with * for either part, or a bare * for everything.
+package permission
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// Foyer's own permissions.
+const (
+	// Read opens the administration pages and API for reading.
+	Read = "foyer:read"
+	// Manage disables, enables and binds accounts, and ends logins and tokens.
+	Manage = "foyer:manage"
+	// Admin does what can confer access: grants, merges, users and others' tokens.
+	Admin = "foyer:admin"
+	// Self lets a token manage its owner's account. Everyone holds it.
+	Self = "foyer:self"
+)
+
+const everything = "*"
+
+var grammar = regexp.MustCompile(`^(\*|[A-Za-z0-9][A-Za-z0-9_./-]{0,63}):(\*|[A-Za-z0-9][A-Za-z0-9_./-]{0,63})$`)
+
+// CheckScope returns an error unless scope is well formed.
+func CheckScope(scope string) error {
+	if scope != everything && !grammar.MatchString(scope) {
+		return fmt.Errorf("%q is not of the form resource:verb", scope)
+	}
+	return nil
+}
+
+// Check returns an error unless a role may hold permission.
+func Check(permission string) error {
+	if strings.HasPrefix(permission, "app:") {
+		return fmt.Errorf("%q is only a token scope; an app's allow rule admits people", permission)
+	}
+	return CheckScope(permission)
+}
+
+// App is the scope that lets a token try an app.
+func App(name string) string { return "app:" + name }
+
+// Set is a list of permissions or scopes.
+type Set []string
+
+// Allows reports whether one member of s covers all that wanted names.
+func (s Set) Allows(wanted string) bool {
+	return slices.ContainsFunc(s, func(held string) bool { return covers(held, wanted) })
+}
+
+// Intersect returns, in order, what both sets allow.
+func (s Set) Intersect(other Set) Set {
+	var both Set
+	for _, a := range s {
+		for _, b := range other {
+			if common, ok := meet(a, b); ok {
+				both = append(both, common)
+			}
+		}
+	}
+	slices.Sort(both)
+	return slices.Compact(both)
+}
+
+func covers(held, wanted string) bool {
+	if held == everything || wanted == everything {
+		return held == everything
+	}
+	heldResource, heldVerb, _ := strings.Cut(held, ":")
+	resource, verb, _ := strings.Cut(wanted, ":")
+	reserved := resource == "foyer" || resource == "app"
+	return (heldResource == resource || heldResource == "*" && !reserved) && (heldVerb == verb || heldVerb == "*")
+}
+
+func meet(a, b string) (string, bool) {
+	switch {
+	case covers(a, b):
+		return b, true
+	case covers(b, a):
+		return a, true
+	}
+	// What remains is a crossing, such as wiki:* with *:read.
+	aResource, aVerb, _ := strings.Cut(a, ":")
+	bResource, bVerb, _ := strings.Cut(b, ":")
+	for _, crossing := range []string{aResource + ":" + bVerb, bResource + ":" + aVerb} {
+		if covers(a, crossing) && covers(b, crossing) {
+			return crossing, true
+		}
+	}
+	return "", false
+}

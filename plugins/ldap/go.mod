@@ -1,0 +1,5 @@
+module github.com/foyer-auth/foyer/plugins/ldap
+
+go 1.26.0
+
+require github.com/foyer-auth/foyer/core v0.1.0
