@@ -1,0 +1,152 @@
+package registry
+
+import (
+	"crypto/sha256"
+	"debug/elf"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+)
+
+// FilePrefix, followed by a plugin's name, is the name of its file.
+const FilePrefix = "foyer-provider-"
+
+var validName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,62}$`)
+
+// CheckName returns an error unless name can be a plugin's.
+func CheckName(name string) error {
+	if !validName.MatchString(name) {
+		return fmt.Errorf("%q is not a plugin name: use letters, digits, dots, - and _, and no path", name)
+	}
+	return nil
+}
+
+// Path returns where the plugin's file belongs.
+func Path(dir, name string) string {
+	return filepath.Join(dir, FilePrefix+name+fileSuffix)
+}
+
+// binary is a private copy of a plugin's file. The bytes that were hashed are
+// the bytes that run, and the original is free to be overwritten.
+type binary struct {
+	name string
+	sum  string
+	path string
+	// memory holds the copy when no directory allows programs.
+	memory *os.File
+}
+
+func (r *Registry) copyBinary(name string) (*binary, error) {
+	source, err := openBinary(r.options.Dir, name)
+	if err != nil {
+		return nil, err
+	}
+	defer source.Close()
+
+	bin := &binary{name: name}
+	target, err := r.scratch.create(bin)
+	if err != nil {
+		return nil, fmt.Errorf("making a private copy of the plugin: %w", err)
+	}
+	before := stampOf(source.Name())
+	bin.sum, err = hashAndCopy(target, source)
+	if err == nil && stampOf(source.Name()) != before {
+		err = errors.New("the file is still being written")
+	}
+	if err == nil {
+		err = checkWhole(target)
+	}
+	if bin.memory == nil {
+		err = errors.Join(err, target.Close())
+	}
+	if err != nil {
+		bin.remove()
+		return nil, fmt.Errorf("%s: %w", source.Name(), err)
+	}
+	return bin, nil
+}
+
+func (b *binary) remove() {
+	switch {
+	case b == nil:
+	case b.memory != nil:
+		_ = b.memory.Close()
+	default:
+		_ = os.RemoveAll(filepath.Dir(b.path))
+	}
+}
+
+// openBinary opens a plugin's file, unless just anyone could have put it there.
+func openBinary(dir, name string) (*os.File, error) {
+	if err := CheckName(name); err != nil {
+		return nil, err
+	}
+	path := Path(dir, name)
+	info, err := os.Stat(path)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil, fmt.Errorf("plugin %q is %w: there is no %s", name, ErrNotInstalled, path)
+	case err != nil:
+		return nil, err
+	case !info.Mode().IsRegular():
+		return nil, fmt.Errorf("%s is not a file", path)
+	}
+	if err := checkPermissions(path, info); err != nil {
+		return nil, err
+	}
+	return os.Open(path)
+}
+
+func hashAndCopy(target io.Writer, source io.Reader) (string, error) {
+	hash := sha256.New()
+	_, err := io.Copy(io.MultiWriter(target, hash), source)
+	return hex.EncodeToString(hash.Sum(nil)), err
+}
+
+// checkWhole refuses a program that was cut short, which might start well and
+// crash only when it reaches a missing page.
+func checkWhole(file *os.File) error {
+	info, err := file.Stat()
+	if err != nil {
+		return err
+	}
+	magic := make([]byte, len(elf.ELFMAG))
+	if _, err := file.ReadAt(magic, 0); err != nil {
+		return errors.New("the file is empty or incomplete")
+	}
+	if string(magic) != elf.ELFMAG {
+		return nil
+	}
+	incomplete := errors.New("the program is incomplete; was it copied to the end?")
+	program, err := elf.NewFile(file)
+	if err != nil {
+		return incomplete
+	}
+	for _, segment := range program.Progs {
+		if segment.Off+segment.Filesz > uint64(info.Size()) {
+			return incomplete
+		}
+	}
+	return nil
+}
+
+// stamp changes when a file does. A missing file has the zero stamp.
+type stamp struct {
+	size     int64
+	modified int64
+	mode     fs.FileMode
+	identity [2]uint64
+}
+
+func stampOf(path string) stamp {
+	info, err := os.Stat(path)
+	if err != nil {
+		return stamp{}
+	}
+	return stamp{info.Size(), info.ModTime().UnixNano(), info.Mode(), fileIdentity(info)}
+}

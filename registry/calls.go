@@ -1,0 +1,147 @@
+package registry
+
+import (
+	"context"
+	"errors"
+
+	"github.com/foyer-auth/foyer/core"
+)
+
+var _ interface {
+	core.Provider
+	core.Prober
+	core.MetadataServer
+	core.LogoutStarter
+	core.LogoutReceiver
+	core.UnsolicitedReceiver
+	core.Refresher
+	core.UserManager
+} = (*Provider)(nil)
+
+// LoginURL implements [core.Provider].
+func (p *Provider) LoginURL(ctx context.Context, state core.State) (core.Login, error) {
+	return call[core.Login]{
+		name: "LoginURL", repeatable: true,
+		send:  func(ctx context.Context, b *binding) (core.Login, error) { return b.LoginURL(ctx, state) },
+		check: func(login core.Login) error { return checkLogin(p.spec.Instance, login) },
+	}.on(ctx, p)
+}
+
+// HandleCallback implements [core.Provider]. Once sent it is never sent again,
+// since it spends a one-time code.
+func (p *Provider) HandleCallback(ctx context.Context, cb core.Callback, state core.State) (core.Identity, error) {
+	return call[core.Identity]{
+		name:  "HandleCallback",
+		send:  func(ctx context.Context, b *binding) (core.Identity, error) { return b.HandleCallback(ctx, cb, state) },
+		check: checkIdentity,
+	}.on(ctx, p)
+}
+
+// Probe implements [core.Prober].
+func (p *Provider) Probe(ctx context.Context) error {
+	_, err := call[struct{}]{
+		name: "Probe", needs: core.CanProbe, repeatable: true,
+		send: func(ctx context.Context, b *binding) (struct{}, error) { return struct{}{}, b.Probe(ctx) },
+	}.on(ctx, p)
+	return err
+}
+
+// Metadata implements [core.MetadataServer].
+func (p *Provider) Metadata(ctx context.Context) (core.Document, error) {
+	return call[core.Document]{
+		name: "Metadata", needs: core.CanServeMetadata, repeatable: true,
+		send:  func(ctx context.Context, b *binding) (core.Document, error) { return b.Metadata(ctx) },
+		check: checkDocument,
+	}.on(ctx, p)
+}
+
+// LogoutURL implements [core.LogoutStarter].
+func (p *Provider) LogoutURL(ctx context.Context, id core.Identity) (core.Redirect, error) {
+	return call[core.Redirect]{
+		name: "LogoutURL", needs: core.CanStartLogout, repeatable: true,
+		send:  func(ctx context.Context, b *binding) (core.Redirect, error) { return b.LogoutURL(ctx, id) },
+		check: func(redirect core.Redirect) error { return checkRedirect(p.spec.Instance, redirect) },
+	}.on(ctx, p)
+}
+
+// HandleLogout implements [core.LogoutReceiver].
+func (p *Provider) HandleLogout(ctx context.Context, cb core.Callback) (core.Logout, error) {
+	return call[core.Logout]{
+		name: "HandleLogout", needs: core.CanReceiveLogout,
+		send:  func(ctx context.Context, b *binding) (core.Logout, error) { return b.HandleLogout(ctx, cb) },
+		check: func(logout core.Logout) error { return checkLogout(p.spec.Instance, logout) },
+	}.on(ctx, p)
+}
+
+// HandleUnsolicited implements [core.UnsolicitedReceiver]. With Restart set, the
+// identity is empty.
+func (p *Provider) HandleUnsolicited(ctx context.Context, cb core.Callback) (core.Unsolicited, error) {
+	return call[core.Unsolicited]{
+		name: "HandleUnsolicited", needs: core.CanUnsolicited,
+		send: func(ctx context.Context, b *binding) (core.Unsolicited, error) {
+			result, err := b.HandleUnsolicited(ctx, cb)
+			if result.Restart {
+				result.Identity = core.Identity{}
+			}
+			return result, err
+		},
+		check: func(result core.Unsolicited) error {
+			if result.Restart {
+				return nil
+			}
+			return checkIdentity(result.Identity)
+		},
+	}.on(ctx, p)
+}
+
+// Refresh implements [core.Refresher].
+func (p *Provider) Refresh(ctx context.Context, id core.Identity) (core.Identity, error) {
+	return call[core.Identity]{
+		name: "Refresh", needs: core.CanRefresh,
+		send: func(ctx context.Context, b *binding) (core.Identity, error) { return b.Refresh(ctx, id) },
+		check: func(fresh core.Identity) error {
+			if fresh.Subject != id.Subject {
+				return errors.New("the subject changed")
+			}
+			return checkIdentity(fresh)
+		},
+	}.on(ctx, p)
+}
+
+// ListUsers implements [core.UserManager].
+func (p *Provider) ListUsers(ctx context.Context) ([]core.User, error) {
+	return call[[]core.User]{
+		name: "ListUsers", needs: core.CanManageUsers, repeatable: true,
+		send:  func(ctx context.Context, b *binding) ([]core.User, error) { return b.ListUsers(ctx) },
+		check: checkUsers,
+	}.on(ctx, p)
+}
+
+// AddUser implements [core.UserManager].
+func (p *Provider) AddUser(ctx context.Context, user core.User, password string) (core.User, error) {
+	return call[core.User]{
+		name: "AddUser", needs: core.CanManageUsers,
+		send:  func(ctx context.Context, b *binding) (core.User, error) { return b.AddUser(ctx, user, password) },
+		check: checkUser,
+	}.on(ctx, p)
+}
+
+// SetPassword implements [core.UserManager].
+func (p *Provider) SetPassword(ctx context.Context, username, password string) (core.User, error) {
+	return call[core.User]{
+		name: "SetPassword", needs: core.CanManageUsers,
+		send: func(ctx context.Context, b *binding) (core.User, error) {
+			return b.SetPassword(ctx, username, password)
+		},
+		check: checkUser,
+	}.on(ctx, p)
+}
+
+// RemoveUser implements [core.UserManager].
+func (p *Provider) RemoveUser(ctx context.Context, username string) (core.User, error) {
+	return call[core.User]{
+		name: "RemoveUser", needs: core.CanManageUsers,
+		send:  func(ctx context.Context, b *binding) (core.User, error) { return b.RemoveUser(ctx, username) },
+		check: checkUser,
+	}.on(ctx, p)
+}

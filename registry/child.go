@@ -1,0 +1,200 @@
+package registry
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"runtime"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+)
+
+const (
+	// Where a child finds the descriptors that it inherits, on Linux.
+	inheritedStorage = "/proc/self/fd/3"
+	inheritedProgram = "/proc/self/fd/4"
+
+	// A file that was just written stays busy until every process that forked
+	// meanwhile has reached its own exec.
+	busyAttempts = 50
+	busyPause    = 10 * time.Millisecond
+)
+
+// passedVariables are all that a plugin sees of the host's environment.
+var passedVariables = []string{
+	"HTTP_PROXY", "HTTPS_PROXY", "NO_PROXY", "http_proxy", "https_proxy", "no_proxy",
+	"SSL_CERT_FILE", "SSL_CERT_DIR", "NODE_EXTRA_CA_CERTS", "TZ", "SYSTEMROOT",
+}
+
+// child is a plugin's operating-system process. It is go-plugin's runner, but
+// keeps the output for itself and passes on only a handshake that it has
+// checked, since go-plugin trusts a plugin more than the host can afford to.
+type child struct {
+	bin     *binary
+	options PluginOptions
+	sandbox bool
+	output  *output
+
+	// Set before Start.
+	dir       string
+	variables []string
+	storage   *os.File
+	abort     <-chan struct{}
+
+	process   *os.Process
+	handshake string
+	socket    string
+	exited    chan struct{}
+	exitErr   error // set before exited closes
+}
+
+func (c *child) command(stdout io.Writer) (*exec.Cmd, error) {
+	cmd := &exec.Cmd{
+		Path:        c.bin.path,
+		Args:        []string{c.bin.path},
+		Dir:         c.dir,
+		Env:         append([]string{systemPath, "TMPDIR=" + c.dir}, c.variables...),
+		Stdout:      stdout,
+		Stderr:      c.output.stream(),
+		SysProcAttr: processAttributes(),
+		// A grandchild may hold the pipes open after the plugin has gone.
+		WaitDelay: 250 * time.Millisecond,
+	}
+	for _, name := range passedVariables {
+		if value, set := os.LookupEnv(name); set {
+			cmd.Env = append(cmd.Env, name+"="+value)
+		}
+	}
+	if c.storage != nil || c.bin.memory != nil {
+		cmd.ExtraFiles = []*os.File{c.storage, c.bin.memory}
+	}
+	if !c.sandbox {
+		return cmd, nil
+	}
+	return cmd, confine(cmd, policy{Program: c.bin.path, Read: Readable(c.options), Write: c.dir, Parent: os.Getpid()})
+}
+
+// Start runs the program and waits for its handshake.
+func (c *child) Start(context.Context) error {
+	firstLine := make(chan string, 1)
+	started := make(chan error)
+	go c.run(firstLine, started)
+	if err := <-started; err != nil {
+		return explainExec(err)
+	}
+	select {
+	case line := <-firstLine:
+		return c.acceptHandshake(line)
+	case <-c.abort:
+		return errors.New("it printed no handshake line in time")
+	case <-c.exited:
+		if len(firstLine) > 0 {
+			if err := c.acceptHandshake(<-firstLine); err != nil {
+				return err
+			}
+		}
+		return fmt.Errorf("it ended (%s)", c.ending())
+	}
+}
+
+func (c *child) run(firstLine chan<- string, started chan<- error) {
+	// The parent-death signal comes when the spawning thread ends, so that
+	// thread must last as long as the child.
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	defer close(c.exited)
+
+	cmd, err := c.spawn(c.output.streamAfter(firstLine))
+	if err != nil {
+		started <- err
+		return
+	}
+	c.process = cmd.Process
+	started <- nil
+	c.exitErr = cmd.Wait()
+	killGroup(cmd.Process)
+	c.output.flush()
+}
+
+func (c *child) spawn(stdout io.Writer) (*exec.Cmd, error) {
+	for attempt := 0; ; attempt++ {
+		cmd, err := c.command(stdout)
+		if err == nil {
+			err = cmd.Start()
+		}
+		if !errors.Is(err, syscall.ETXTBSY) || attempt == busyAttempts {
+			return cmd, err
+		}
+		time.Sleep(busyPause)
+	}
+}
+
+func explainExec(err error) error {
+	switch {
+	case errors.Is(err, syscall.ENOEXEC):
+		return fmt.Errorf("the file is not a program for %s/%s: %w", runtime.GOOS, runtime.GOARCH, err)
+	case errors.Is(err, syscall.ENOENT):
+		return fmt.Errorf("the file's interpreter is missing, or its #! line ends in CRLF: %w", err)
+	case errors.Is(err, syscall.EACCES):
+		return fmt.Errorf("the file's interpreter may need a grant in plugins.options.NAME.read: %w", err)
+	}
+	return err
+}
+
+func (c *child) gone() bool {
+	select {
+	case <-c.exited:
+		return true
+	default:
+		return false
+	}
+}
+
+// ending says how the process ended. It must have.
+func (c *child) ending() string {
+	if c.exitErr == nil {
+		return "exit status 0"
+	}
+	return c.exitErr.Error()
+}
+
+func (c *child) kill() {
+	if c.process != nil && !c.gone() {
+		killGroup(c.process)
+	}
+}
+
+func (c *child) Kill(context.Context) error {
+	c.kill()
+	return nil
+}
+
+func (c *child) Wait(context.Context) error {
+	<-c.exited
+	return c.exitErr
+}
+
+func (c *child) ID() string {
+	if c.process == nil {
+		return ""
+	}
+	return strconv.Itoa(c.process.Pid)
+}
+
+func (c *child) Name() string                  { return c.bin.name }
+func (*child) Diagnose(context.Context) string { return "" }
+func (c *child) Stdout() io.ReadCloser         { return io.NopCloser(strings.NewReader(c.handshake)) }
+func (*child) Stderr() io.ReadCloser           { return io.NopCloser(strings.NewReader("")) }
+
+func (*child) PluginToHost(network, address string) (string, string, error) {
+	return network, address, nil
+}
+
+func (*child) HostToPlugin(network, address string) (string, string, error) {
+	return network, address, nil
+}

@@ -1,0 +1,138 @@
+// Command testplugin is a provider that does as the registry's tests tell it,
+// well or badly. The tests vary its file by appending a line: see trailer.
+package main
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/foyer-auth/foyer/core"
+)
+
+type options struct {
+	Subject string `json:"subject,omitempty"`
+	// RefusedBy names a version that does not accept this instance.
+	RefusedBy string `json:"refused_by,omitempty"`
+}
+
+type provider struct {
+	core.Instance
+	options
+}
+
+var version = trailer()
+
+// trailer returns what follows the last "\nversion=" at the end of this program.
+func trailer() string {
+	file, err := os.Open(os.Args[0])
+	if err != nil {
+		return ""
+	}
+	defer file.Close()
+	end := make([]byte, 64)
+	if info, err := file.Stat(); err == nil {
+		_, _ = file.ReadAt(end, info.Size()-int64(len(end)))
+	}
+	_, after, _ := bytes.Cut(end, []byte("\nversion="))
+	return string(after)
+}
+
+func main() {
+	core.Serve(core.Define(core.Info{Name: "test", Version: version}, build))
+}
+
+func build(_ context.Context, inst core.Instance, o options) (*provider, error) {
+	if o.RefusedBy == version {
+		return nil, core.Problems{{Field: "refused_by", Message: "is this version"}}
+	}
+	if version == "crashes-when-configured" {
+		os.Exit(3)
+	}
+	return &provider{inst, o}, nil
+}
+
+// LoginURL returns the Login that the state's nonce holds, if any.
+func (p *provider) LoginURL(_ context.Context, state core.State) (login core.Login, err error) {
+	if state.Nonce == "" {
+		return core.Login{URL: "https://idp.example/" + version + "?state=" + state.Token}, nil
+	}
+	return login, json.Unmarshal([]byte(state.Nonce), &login)
+}
+
+// HandleCallback does what "do" says, and returns the outcome as the name.
+func (p *provider) HandleCallback(ctx context.Context, cb core.Callback, _ core.State) (core.Identity, error) {
+	id := core.Identity{Subject: p.Subject, Username: version}
+	var err error
+	switch arg := cb.Get("arg"); cb.Get("do") {
+	case "":
+	case "return":
+		id = core.Identity{}
+		err = json.Unmarshal([]byte(arg), &id)
+	case "deny":
+		err = core.Deniedf("%s", arg)
+	case "panic":
+		panic("on purpose")
+	case "huge":
+		id.Private = make([]byte, 50<<20)
+	case "hang":
+		select {}
+	case "exit":
+		_ = p.Storage.Put(ctx, "received/"+strconv.Itoa(os.Getpid()), nil, 0)
+		os.Exit(2)
+	case "wait":
+		err = p.waitFor(ctx, arg)
+	case "put":
+		err = p.Storage.Put(ctx, arg, []byte(p.ID), 0)
+	case "log":
+		p.Logger.Warn(arg, "plugin", "forged")
+		fmt.Println("printed", arg)
+	case "flood":
+		for i := range 20000 {
+			p.Logger.Info("flood", "line", i)
+		}
+	case "environment":
+		id.Groups = strings.Fields(strings.Join(os.Environ(), " "))
+	default:
+		id.Name = "allowed"
+		if err := attempt(cb.Get("do"), arg); err != nil {
+			id.Name = err.Error()
+		}
+	}
+	return id, err
+}
+
+// waitFor says that the call has arrived, and holds it until key is stored.
+func (p *provider) waitFor(ctx context.Context, key string) error {
+	err := p.Storage.Put(ctx, "waiting", nil, 0)
+	for found := false; err == nil && !found; time.Sleep(5 * time.Millisecond) {
+		_, found, err = p.Storage.Get(ctx, key)
+	}
+	return err
+}
+
+// Probe fails while the instance's storage holds "down".
+func (p *provider) Probe(ctx context.Context) error {
+	_, down, err := p.Storage.Get(ctx, "down")
+	if down {
+		return errors.New("the IdP is down")
+	}
+	return err
+}
+
+// Refresh returns the identity under the subject that its private bytes name.
+func (p *provider) Refresh(_ context.Context, id core.Identity) (core.Identity, error) {
+	id.Subject = string(id.Private)
+	return id, nil
+}
+
+// Close leaves a mark that the instance was released.
+func (p *provider) Close() error {
+	return p.Storage.Put(context.Background(), "released", nil, 0)
+}

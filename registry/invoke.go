@@ -1,0 +1,139 @@
+package registry
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"google.golang.org/grpc/codes"
+
+	"github.com/foyer-auth/foyer/core"
+)
+
+// A call that finds the IdP failing brings on a probe, but no sooner than this.
+const probeAfterFault = time.Second
+
+// call describes one call to a plugin, whose result is a T.
+type call[T any] struct {
+	name string
+	// needs is empty for the calls that every plugin has.
+	needs core.Ability
+	// repeatable marks a call that spends and changes nothing, so that it may
+	// be sent again if its process dies.
+	repeatable bool
+	send       func(context.Context, *binding) (T, error)
+	check      func(T) error
+}
+
+// on makes the call. With an error the result is always the zero value.
+func (c call[T]) on(ctx context.Context, p *Provider) (T, error) {
+	start := time.Now()
+	result, err := c.deliver(ctx, p)
+	if err == nil && c.check != nil {
+		if fault := c.check(result); fault != nil {
+			err = core.Unavailablef("plugin %q gave a bad answer to %s: %w", p.spec.Plugin, c.name, fault)
+		}
+	}
+	if c.needs == "" && errors.Is(err, errors.ErrUnsupported) {
+		err = core.Unavailablef("plugin %q does not implement %s", p.spec.Plugin, c.name)
+	}
+	if notify := p.registry.options.OnCall; notify != nil {
+		notify(p.spec.Plugin, c.name, time.Since(start), err)
+	}
+	if err == nil {
+		return result, nil
+	}
+	if errors.Is(err, core.ErrUnavailable) && ctx.Err() == nil {
+		p.recordFault(err)
+	}
+	var none T
+	return none, err
+}
+
+func (c call[T]) deliver(caller context.Context, p *Provider) (result T, err error) {
+	if !p.enter() {
+		return result, core.Unavailablef("%w", errClosed)
+	}
+	defer p.calls.Done()
+	ctx, cancel := p.registry.withDeadline(caller, p.spec.Plugin)
+	defer cancel()
+
+	var dead *process
+	for repeats := c.repeatable; ; {
+		bound, err := p.acquire(ctx, dead, c.needs)
+		if err != nil {
+			return result, err
+		}
+		var d delivery
+		result, err = c.send(d.trace(ctx), bound)
+		bound.proc.calls.Done()
+
+		switch {
+		case d.code == codes.OK:
+			bound.proc.health.answered(c.name)
+		case d.code != codes.Unavailable && ranOut(ctx, caller):
+			bound.proc.health.timedOut(c.name)
+			return result, core.Unavailablef("plugin %q gave no answer to %s within %s",
+				p.spec.Plugin, c.name, p.registry.options.Timeout)
+		case d.code == codes.Unavailable && bound.proc.lost(ctx):
+			if d.sent && !repeats {
+				return result, core.Unavailablef("plugin %q ended during %s", p.spec.Plugin, c.name)
+			}
+			dead, repeats = bound.proc, repeats && !d.sent
+			continue
+		}
+		return result, tame(err)
+	}
+}
+
+// ranOut reports whether the registry's deadline has passed, and not the
+// caller's. It reads the clock, since the plugin may notice before ctx does.
+func ranOut(ctx, caller context.Context) bool {
+	deadline, limited := ctx.Deadline()
+	callers, _ := caller.Deadline()
+	return limited && !deadline.Equal(callers) && !time.Now().Before(deadline)
+}
+
+func (p *Provider) enter() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if !p.closing {
+		p.calls.Add(1)
+	}
+	return !p.closing
+}
+
+// acquire waits for an instance in a live process, and counts a call on it.
+func (p *Provider) acquire(ctx context.Context, dead *process, needs core.Ability) (*binding, error) {
+	for {
+		p.mu.Lock()
+		bound, err := p.bound, p.err
+		if bound != nil && bound.proc != dead && !bound.proc.child.gone() {
+			defer p.mu.Unlock()
+			if needs != "" && !bound.proc.description.Can(needs) {
+				return nil, errors.ErrUnsupported
+			}
+			bound.proc.calls.Add(1)
+			return bound, nil
+		}
+		if p.changed == nil {
+			p.changed = make(chan struct{})
+		}
+		changed := p.changed
+		p.mu.Unlock()
+
+		if err != nil {
+			return nil, core.Unavailablef("%w", err)
+		}
+		if err := await(ctx, changed); err != nil {
+			return nil, core.Unavailablef("waiting for plugin %q to start: %w", p.spec.Plugin, err)
+		}
+	}
+}
+
+func (p *Provider) recordFault(err error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.lastErr, p.lastErrAt = err, time.Now()
+	p.startProbing(probeAfterFault)
+}

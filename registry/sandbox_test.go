@@ -1,0 +1,124 @@
+//go:build linux
+
+package registry
+
+import (
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+)
+
+func needLandlock(t *testing.T) {
+	t.Helper()
+	sandbox, err := availableSandbox()
+	if err == nil && !strings.Contains(sandbox, "files only") {
+		return
+	}
+	if os.Getenv("CI") == "true" {
+		t.Fatalf("Landlock 6 is missing: %s %v", sandbox, err)
+	}
+	t.Skipf("Landlock 6 is missing: %s %v", sandbox, err)
+}
+
+func TestTheSandboxKeepsAPluginFromTheHost(t *testing.T) {
+	needLandlock(t)
+	private, granted := t.TempDir(), t.TempDir()
+	secret, ca := filepath.Join(private, "secret"), filepath.Join(granted, "ca.pem")
+	options := map[string]PluginOptions{"test": {Read: []string{granted}}}
+	r, confined := serving(t, Options{Sandbox: "required", Plugins: options})
+	_, free := serving(t, Options{Sandbox: "off"})
+	r.must(os.WriteFile(secret, []byte("secret"), 0o600))
+	r.must(os.WriteFile(ca, []byte("ca"), 0o600))
+	idp, err := net.Listen("tcp", "127.0.0.1:0")
+	r.must(err)
+	defer idp.Close()
+
+	host := strconv.Itoa(os.Getpid())
+	for _, c := range []struct {
+		do, target string
+		allowed    bool
+	}{
+		{"read", secret, false},
+		{"read", "/proc/self/root" + secret, false},
+		{"list", private, false},
+		{"write", secret, false},
+		{"write", ca, false},
+		{"write", filepath.Join(r.dir, "foyer-provider-planted"), false},
+		{"read", "/proc/" + host + "/environ", false},
+		{"open", "/proc/" + host + "/mem", false},
+		{"signal", host, false},
+		{"read", ca, true},
+		{"write", "$TMPDIR/note", true},
+		{"dial", idp.Addr().String(), true},
+	} {
+		got, err := ask(confined, c.do, c.target)
+		r.must(err)
+		if (got.Name == "allowed") != c.allowed {
+			t.Errorf("sandboxed, %s %s: %s", c.do, c.target, got.Name)
+		}
+		got, err = ask(free, c.do, c.target)
+		r.must(err)
+		// Yama may guard a parent's memory even without a sandbox.
+		if got.Name != "allowed" && c.do != "open" {
+			t.Errorf("with no sandbox, %s %s: %s", c.do, c.target, got.Name)
+		}
+	}
+
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", r.status().PID))
+	r.must(err)
+	if !strings.Contains(string(status), "CapPrm:\t0000000000000000") {
+		t.Errorf("the plugin keeps capabilities:\n%s", status)
+	}
+}
+
+func TestTheSandboxHoldsForAnOrdinaryUser(t *testing.T) {
+	needLandlock(t)
+	if os.Geteuid() != 0 {
+		t.Skip("the other tests already run as an ordinary user")
+	}
+	r := newRig(t, Options{})
+	r.install("1")
+	tests, err := os.ReadFile("/proc/self/exe")
+	r.must(err)
+	r.must(os.WriteFile(filepath.Join(r.dir, "tests"), tests, 0o755))
+	r.must(os.Chmod(filepath.Dir(r.dir), 0o755))
+
+	const nobody = 65534
+	rerun := exec.Command(filepath.Join(r.dir, "tests"), "-test.v", "-test.run=^TestTheSandboxKeepsAPluginFromTheHost$")
+	rerun.Dir = r.dir
+	rerun.Env = []string{pluginVariable + "=" + filepath.Join(r.dir, "plugin")}
+	r.must(os.WriteFile(filepath.Join(r.dir, "plugin"), program, 0o644))
+	rerun.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}
+	if out, err := rerun.CombinedOutput(); err != nil || !strings.Contains(string(out), "--- PASS") {
+		t.Fatalf("%v\n%s", err, out)
+	}
+}
+
+func TestAScriptIsSandboxedToo(t *testing.T) {
+	needLandlock(t)
+	secret := filepath.Join(t.TempDir(), "secret")
+	for sandbox, want := range map[string]string{"required": "Permission denied", "off": "the contents"} {
+		r := newRig(t, Options{Sandbox: sandbox})
+		r.must(os.WriteFile(secret, []byte("the contents"), 0o600))
+		r.script("cat " + secret + " >&2")
+		r.wantError(r.inspect(), want)
+	}
+}
+
+func TestARequiredSandboxIsNeverSkipped(t *testing.T) {
+	initialised.Store(false)
+	defer initialised.Store(true)
+	if _, err := New(Options{Sandbox: "required"}); err == nil {
+		t.Error("a required sandbox was skipped")
+	}
+	r := newRig(t, Options{Sandbox: "auto"})
+	if r.Sandbox() != "off" || !strings.Contains(r.log.String(), "without a sandbox") {
+		t.Errorf("the sandbox is %q, and the log says %q", r.Sandbox(), r.log.String())
+	}
+}

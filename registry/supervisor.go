@@ -1,0 +1,270 @@
+package registry
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+)
+
+const (
+	pollEvery = 250 * time.Millisecond
+
+	// A process that lasts this long, or answers a call, is not in a crash loop.
+	stableAfter     = 5 * time.Second
+	freeRestarts    = 3
+	firstRestart    = 100 * time.Millisecond
+	slowestRestart  = 30 * time.Second
+	longestHoldBack = time.Second
+
+	configureAtOnce = 32
+	probeAtOnce     = 128
+)
+
+// supervisor keeps one plugin running for its providers. Only its own goroutine
+// starts, swaps and stops processes; upgrade.go holds the swapping.
+type supervisor struct {
+	registry *Registry
+	name     string
+	logger   *slog.Logger
+
+	ctx    context.Context
+	cancel context.CancelFunc
+	wake   chan struct{}
+	done   chan struct{}
+	tasks  sync.WaitGroup
+
+	configuring semaphore
+	probing     semaphore
+
+	// Owned by run.
+	bin       *binary // the last that worked
+	current   *process
+	crashes   int
+	restartAt <-chan time.Time
+	upgrade   upgrade
+
+	mu        sync.Mutex
+	providers map[*Provider]struct{}
+	arrivals  []*Provider
+	departed  bool
+	status    PluginStatus
+	downErr   error // why no process runs
+	fileErr   error // why the file in the directory is not in use
+}
+
+func newSupervisor(r *Registry, name string) *supervisor {
+	s := &supervisor{
+		registry:    r,
+		name:        name,
+		logger:      r.options.Logger.With("plugin", name),
+		wake:        make(chan struct{}, 1),
+		done:        make(chan struct{}),
+		configuring: make(semaphore, configureAtOnce),
+		probing:     make(semaphore, probeAtOnce),
+		providers:   map[*Provider]struct{}{},
+		status:      PluginStatus{Name: name, Sandbox: r.sandbox},
+	}
+	s.ctx, s.cancel = context.WithCancel(r.ctx)
+	return s
+}
+
+func (s *supervisor) add(p *Provider) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.providers[p] = struct{}{}
+	s.arrivals = append(s.arrivals, p)
+	select {
+	case s.wake <- struct{}{}:
+	default:
+	}
+}
+
+// remove returns how many providers remain.
+func (s *supervisor) remove(p *Provider) int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.providers, p)
+	s.departed = true
+	return len(s.providers)
+}
+
+// everyone returns all providers, for a caller who will attend to the arrivals too.
+func (s *supervisor) everyone() []*Provider {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.arrivals = nil
+	return slices.Collect(maps.Keys(s.providers))
+}
+
+func (s *supervisor) report() PluginStatus {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	status := s.status
+	if status.Err = s.downErr; status.Err == nil {
+		status.Err = s.fileErr
+	}
+	return status
+}
+
+func (s *supervisor) run() {
+	defer close(s.done)
+	defer s.shutDown()
+	ticker := time.NewTicker(pollEvery)
+	defer ticker.Stop()
+	for {
+		var exited <-chan struct{}
+		if s.current != nil {
+			exited = s.current.child.exited
+		}
+		select {
+		case <-s.ctx.Done():
+			return
+		case <-s.wake:
+			// The edit that brought a provider may have come with a new file.
+			s.tryChangedFile()
+		case <-ticker.C:
+			s.poll()
+		case result := <-s.upgrade.result:
+			s.finishTrial(result)
+		case <-exited:
+			s.crashed()
+		case <-s.restartAt:
+			s.restart()
+		}
+		s.admitArrivals()
+	}
+}
+
+func (s *supervisor) admitArrivals() {
+	if s.upgrade.result != nil && (s.upgrade.failures == 0 || s.current == nil) {
+		return
+	}
+	s.mu.Lock()
+	arrivals := s.arrivals
+	s.arrivals = nil
+	s.mu.Unlock()
+	for _, p := range arrivals {
+		if s.current != nil {
+			p.assign(s.current, nil)
+		} else if s.restartAt == nil || s.restartDelay() > longestHoldBack {
+			p.fail(s.report().Err)
+		}
+	}
+}
+
+// adopt moves every provider to proc, where some are already configured.
+func (s *supervisor) adopt(proc *process, ready map[*Provider]*binding) {
+	s.current, s.restartAt = proc, nil
+	s.mu.Lock()
+	s.downErr = nil
+	s.status.Version, s.status.SHA256 = proc.description.Version, proc.child.bin.sum
+	s.status.PID, s.status.Running = proc.child.process.Pid, true
+	s.mu.Unlock()
+
+	for _, p := range s.everyone() {
+		p.assign(proc, ready[p])
+		delete(ready, p)
+	}
+	for _, unwanted := range ready {
+		s.tasks.Go(func() { unwanted.release(s.ctx) })
+	}
+	s.tasks.Go(func() { proc.watch(s.ctx) })
+	s.logger.Info("plugin started", "version", proc.description.Version, "pid", proc.child.process.Pid,
+		"sha256", proc.child.bin.sum, "sandbox", s.registry.sandbox)
+}
+
+func (s *supervisor) crashed() {
+	proc := s.current
+	s.current = nil
+	s.tasks.Go(proc.stop)
+	if proc.health.served.Load() || time.Since(proc.started) > stableAfter {
+		s.crashes = 0
+	}
+	s.scheduleRestart(fmt.Errorf("plugin %q ended (%s)%s", s.name, proc.child.ending(), proc.child.output.lastLines()))
+}
+
+func (s *supervisor) scheduleRestart(cause error) {
+	s.crashes++
+	delay := s.restartDelay()
+	s.restartAt = time.After(delay)
+	s.logger.Error("plugin is down", "error", cause, "restart_in", delay)
+
+	s.mu.Lock()
+	s.downErr = cause
+	s.status.PID, s.status.Running = 0, false
+	s.mu.Unlock()
+	// Calls wait out a short gap, but not a long one.
+	if delay > longestHoldBack {
+		for _, p := range s.everyone() {
+			p.fail(cause)
+		}
+	}
+}
+
+func (s *supervisor) restartDelay() time.Duration {
+	if s.crashes <= freeRestarts {
+		return 0
+	}
+	return backoff(s.crashes-freeRestarts, firstRestart, slowestRestart)
+}
+
+// restart runs the last good copy, since the file may by now be a broken upgrade.
+func (s *supervisor) restart() {
+	proc, err := s.registry.launch(s.ctx, s.bin)
+	if s.ctx.Err() != nil {
+		s.current = proc
+		return
+	}
+	if err != nil {
+		// The copy may be what is at fault, so have the file read afresh.
+		s.upgrade.tried = nil
+		s.scheduleRestart(err)
+		return
+	}
+	s.countRestart()
+	s.adopt(proc, nil)
+}
+
+func (s *supervisor) countRestart() {
+	s.mu.Lock()
+	s.status.Restarts++
+	s.mu.Unlock()
+	if notify := s.registry.options.OnRestart; notify != nil {
+		notify(s.name)
+	}
+}
+
+func (s *supervisor) shutDown() {
+	for _, p := range s.everyone() {
+		p.fail(errClosed)
+	}
+	if s.upgrade.result != nil {
+		(<-s.upgrade.result).discard()
+	}
+	if s.current != nil {
+		s.current.retire(s.registry.options.Timeout)
+	}
+	s.tasks.Wait()
+	s.bin.remove()
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.status.PID, s.status.Running = 0, false
+}
+
+// semaphore bounds how much work of one kind is under way.
+type semaphore chan struct{}
+
+func (s semaphore) do(ctx context.Context, work func() error) error {
+	select {
+	case s <- struct{}{}:
+		defer func() { <-s }()
+		return work()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}

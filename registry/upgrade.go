@@ -1,0 +1,213 @@
+package registry
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+)
+
+const (
+	firstRetrial   = time.Second
+	slowestRetrial = time.Minute
+	// An IdP that hangs looks like a stalled plugin, so renewals are spaced out.
+	renewAtMostEvery = time.Minute
+)
+
+// upgrade follows a plugin's file. A file goes into use only after a trial: it
+// starts, and accepts every provider that works now.
+type upgrade struct {
+	seen  files  // at the last poll
+	tried *files // at the last trial
+	// result is not nil while a trial is under way.
+	result   chan trial
+	failures int
+	retryAt  time.Time
+	renewed  time.Time
+}
+
+// files is the state of all that decides what may run.
+type files struct{ binary, lock stamp }
+
+// trial is a candidate with its providers configured. With neither a process
+// nor an error, the file holds the bytes that already run.
+type trial struct {
+	bin     *binary
+	proc    *process
+	ready   map[*Provider]*binding
+	renewal bool
+	err     error
+}
+
+func (t trial) discard() {
+	if t.proc != nil {
+		t.proc.stop()
+	}
+	t.bin.remove()
+}
+
+func (s *supervisor) files() files {
+	options := s.registry.options
+	if CheckName(s.name) != nil {
+		return files{}
+	}
+	return files{stampOf(Path(options.Dir, s.name)), stampOf(options.LockFile)}
+}
+
+func (s *supervisor) poll() {
+	u := &s.upgrade
+	now := s.files()
+	settled := now == u.seen
+	u.seen = now
+	if u.result != nil || !settled {
+		return
+	}
+	s.mu.Lock()
+	// The provider that stood in an upgrade's way may be the one that left.
+	departed := s.departed
+	s.departed = false
+	s.mu.Unlock()
+
+	switch {
+	case u.tried == nil || *u.tried != now:
+		s.tryChangedFile()
+	case u.failures > 0 && (departed || time.Now().After(u.retryAt)):
+		s.startTrial(false)
+	case s.current != nil && s.current.health.stalled() && time.Since(u.renewed) > renewAtMostEvery:
+		s.logger.Error("calls to the plugin keep timing out; replacing its process")
+		u.renewed = time.Now()
+		s.startTrial(true)
+	}
+}
+
+func (s *supervisor) tryChangedFile() {
+	u := &s.upgrade
+	if u.result != nil {
+		return
+	}
+	if now := s.files(); u.tried == nil || *u.tried != now {
+		u.tried, u.failures = &now, 0
+		s.startTrial(false)
+	}
+}
+
+func (s *supervisor) startTrial(renewal bool) {
+	running := ""
+	if s.current != nil && !renewal {
+		running = s.bin.sum
+	}
+	s.mu.Lock()
+	providers := slices.Collect(maps.Keys(s.providers))
+	s.mu.Unlock()
+
+	result := make(chan trial, 1)
+	s.upgrade.result = result
+	go func() {
+		t := s.runTrial(running, providers)
+		t.renewal = renewal
+		result <- t
+	}()
+}
+
+func (s *supervisor) runTrial(running string, providers []*Provider) (t trial) {
+	if t.bin, t.err = s.registry.copyBinary(s.name); t.err != nil {
+		return t
+	}
+	if t.bin.sum == running {
+		t.err = checkLock(s.registry.options.LockFile, t.bin)
+		return t
+	}
+	if t.proc, t.err = s.registry.launch(s.ctx, t.bin); t.err != nil {
+		return t
+	}
+	t.ready, t.err = s.bindWorking(t.proc, providers)
+	return t
+}
+
+// bindWorking configures on proc the providers that work now, or fails.
+func (s *supervisor) bindWorking(proc *process, providers []*Provider) (map[*Provider]*binding, error) {
+	ctx, fail := context.WithCancelCause(s.ctx)
+	defer fail(nil)
+	var (
+		mu      sync.Mutex
+		ready   = map[*Provider]*binding{}
+		pending sync.WaitGroup
+	)
+	for _, p := range providers {
+		if !p.working() {
+			continue
+		}
+		pending.Go(func() {
+			bound, err := p.bind(ctx, proc)
+			if err != nil {
+				inst := p.spec.Instance
+				fail(fmt.Errorf("version %q of plugin %q refuses provider %s of environment %s: %w",
+					proc.description.Version, s.name, inst.ID, inst.Environment, err))
+				return
+			}
+			mu.Lock()
+			defer mu.Unlock()
+			ready[p] = bound
+		})
+	}
+	pending.Wait()
+	return ready, context.Cause(ctx)
+}
+
+func (s *supervisor) finishTrial(t trial) {
+	s.upgrade.result = nil
+	if t.err != nil || t.proc == nil {
+		s.tasks.Go(t.discard)
+	}
+	if t.err != nil {
+		s.refuseFile(t.err)
+		return
+	}
+	s.upgrade.failures = 0
+	s.mu.Lock()
+	s.fileErr = nil
+	s.mu.Unlock()
+	if t.proc == nil {
+		return
+	}
+
+	old, oldBin := s.current, s.bin
+	if t.renewal || old == nil && oldBin != nil {
+		s.countRestart()
+	}
+	s.bin, s.crashes = t.bin, 0
+	s.adopt(t.proc, t.ready)
+	s.tasks.Go(func() {
+		if old != nil {
+			old.retire(s.registry.options.Timeout)
+		}
+		oldBin.remove()
+	})
+}
+
+func (s *supervisor) refuseFile(cause error) {
+	if s.ctx.Err() != nil {
+		return
+	}
+	u := &s.upgrade
+	u.failures++
+	u.retryAt = time.Now().Add(backoff(u.failures, firstRetrial, slowestRetrial))
+	s.mu.Lock()
+	s.fileErr = cause
+	s.mu.Unlock()
+
+	if s.bin == nil {
+		for _, p := range s.everyone() {
+			p.fail(cause)
+		}
+	}
+	switch {
+	case u.failures > 1:
+	case s.current == nil:
+		s.logger.Error("plugin cannot be used", "error", cause)
+	default:
+		s.logger.Error("plugin file refused; the running process goes on serving", "error", cause)
+	}
+}
