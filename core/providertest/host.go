@@ -1,0 +1,140 @@
+package providertest
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"net/url"
+	"testing"
+
+	"github.com/foyer-auth/foyer/core"
+)
+
+// host plays Foyer for one instance and its IdP.
+type host struct {
+	ctx      context.Context
+	t        *testing.T
+	suite    Suite
+	idp      IdP
+	instance core.Instance
+	provider core.Provider
+	network  *network
+	log      *transcript
+}
+
+func newHost(ctx context.Context, t *testing.T, suite Suite) (*host, error) {
+	suite.Proof = cmp.Or(suite.Proof, "code")
+	h := &host{ctx: ctx, t: t, suite: suite, idp: suite.Start(t), log: &transcript{}}
+	h.instance = NewInstance(h.idp.Config)
+	h.instance.Logger = slog.New(slog.NewJSONHandler(h.log, &slog.HandlerOptions{Level: slog.LevelDebug}))
+
+	client, err := h.instance.NewHTTPClient(core.HTTPOptions{})
+	if err != nil {
+		return nil, err
+	}
+	h.network = &network{next: client.Transport}
+	client.Transport = h.network
+	h.instance.HTTP = client
+	return h, h.restart()
+}
+
+// restart replaces the provider, keeping only what the host keeps.
+func (h *host) restart() error {
+	provider, err := h.suite.Plugin.New(h.ctx, h.instance)
+	if err != nil {
+		return fmt.Errorf("building the provider: %w", err)
+	}
+	closeWithTest(h.t, provider)
+	h.provider = provider
+	return nil
+}
+
+// attempt is a sign-in that the IdP has answered.
+type attempt struct {
+	login core.Login
+	state core.State
+	reply core.Callback
+}
+
+func (h *host) begin() (attempt, error) {
+	state := NewState()
+	login, err := h.provider.LoginURL(h.ctx, state)
+	if err != nil {
+		return attempt{}, fmt.Errorf("LoginURL: %w", err)
+	}
+	state.Private = login.Private
+	return attempt{login: login, state: state}, nil
+}
+
+func (h *host) visitIdP(person int) (attempt, error) {
+	a, err := h.begin()
+	if err != nil {
+		return attempt{}, err
+	}
+	if a.reply, err = h.idp.SignIn(a.login, person); err != nil {
+		return attempt{}, fmt.Errorf("at the IdP: %w", err)
+	}
+	return a, nil
+}
+
+func (h *host) finish(a attempt) (core.Identity, error) {
+	return h.provider.HandleCallback(h.ctx, a.reply, a.state)
+}
+
+func (h *host) signIn(person int) (core.Identity, error) {
+	a, err := h.visitIdP(person)
+	if err != nil {
+		return core.Identity{}, err
+	}
+	id, err := h.finish(a)
+	if err != nil {
+		return core.Identity{}, fmt.Errorf("a good sign-in failed: %w", err)
+	}
+	return id, nil
+}
+
+// mustRefuse returns an error unless the provider refuses, and says that it does.
+func (h *host) mustRefuse(what string, a attempt) error {
+	id, err := h.finish(a)
+	if err == nil {
+		return fmt.Errorf("%s signed in as %q", what, id.Subject)
+	}
+	if !errors.Is(err, core.ErrInvalid) && !errors.Is(err, core.ErrDenied) {
+		return fmt.Errorf("%s looks like an outage; use core.Invalidf or core.Deniedf: %w", what, err)
+	}
+	return nil
+}
+
+// with returns the attempt with one parameter changed, wherever the reply has it.
+func (a attempt) with(name, value string) attempt {
+	replace := func(values url.Values) url.Values {
+		if values.Has(name) {
+			values = maps.Clone(values)
+			values.Set(name, value)
+		}
+		return values
+	}
+	if a.reply.Query.Has(name) {
+		a.reply.Query = replace(a.reply.Query)
+		a.reply.RawQuery = a.reply.Query.Encode()
+	}
+	a.reply.Form = replace(a.reply.Form)
+	return a
+}
+
+// tampered returns the attempt with one character of its proof changed.
+func (h *host) tampered(a attempt) (attempt, error) {
+	proof := []byte(a.reply.Get(h.suite.Proof))
+	if len(proof) == 0 {
+		return attempt{}, fmt.Errorf("the reply has no %q; set Suite.Proof", h.suite.Proof)
+	}
+	if middle := &proof[len(proof)/2]; *middle == '0' {
+		*middle = '1'
+	} else {
+		*middle = '0'
+	}
+	return a.with(h.suite.Proof, string(proof)), nil
+}

@@ -1,0 +1,113 @@
+package providertest
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"net/url"
+	"strings"
+)
+
+// Shorter text could appear in a message by chance.
+const minSecret = 8
+
+// keepsSecretsOutOfErrors provokes failures, then searches the errors and the log.
+func keepsSecretsOutOfErrors(h *host) error {
+	secrets, err := h.configuredSecrets()
+	if err != nil {
+		return err
+	}
+	bearers := &transcript{}
+	failures := []func(attempt) (attempt, error){
+		h.tampered,
+		h.echoing(bearers, http.MethodPost, http.StatusBadRequest),
+		h.echoing(bearers, http.MethodPost, http.StatusOK),
+		h.echoing(bearers, http.MethodGet, http.StatusInternalServerError),
+		h.echoing(bearers, http.MethodGet, http.StatusOK),
+	}
+	for _, provoke := range failures {
+		h.network.intercept(nil)
+		a, err := h.visitIdP(0)
+		if err != nil {
+			return err
+		}
+		if a, err = provoke(a); err != nil {
+			return err
+		}
+		secrets[a.reply.Get(h.suite.Proof)] = "the callback's " + h.suite.Proof
+		secrets[a.state.Verifier] = "the PKCE verifier"
+		_, err = h.finish(a)
+		_, _ = fmt.Fprintln(h.log, err, a.login.URL, a.login.Form)
+	}
+	for bearer := range strings.FieldsSeq(bearers.String()) {
+		secrets[bearer] = "an Authorization header"
+	}
+
+	shown := h.log.String()
+	for secret, what := range secrets {
+		if len(secret) >= minSecret && (strings.Contains(shown, secret) || strings.Contains(shown, url.QueryEscape(secret))) {
+			return fmt.Errorf("%s appears in an error, the log or the login URL", what)
+		}
+	}
+	return nil
+}
+
+// echoing has the IdP answer requests of one method by quoting them, as error pages do.
+func (h *host) echoing(bearers io.Writer, method string, status int) func(attempt) (attempt, error) {
+	echo := func(req *http.Request) (*http.Response, error) {
+		if req.Method != method {
+			return h.network.next.RoundTrip(req)
+		}
+		_, credentials, _ := strings.Cut(req.Header.Get("Authorization"), " ")
+		_, _ = fmt.Fprintln(bearers, credentials)
+
+		reply := httptest.NewRecorder()
+		reply.Header().Set("Content-Type", "text/html")
+		reply.WriteHeader(status)
+		_, _ = fmt.Fprintln(reply, "<p>", req.URL, credentials)
+		if req.Body != nil {
+			defer req.Body.Close()
+			_, _ = io.Copy(reply, req.Body)
+		}
+		return reply.Result(), nil
+	}
+	return func(a attempt) (attempt, error) {
+		h.network.intercept(echo)
+		return a, nil
+	}
+}
+
+// configuredSecrets maps the value of each core.Secret option to its name.
+func (h *host) configuredSecrets() (map[string]string, error) {
+	var root schema
+	if err := json.Unmarshal(h.suite.Plugin.Schema, &root); err != nil {
+		return nil, fmt.Errorf("reading the plugin's schema: %w", err)
+	}
+	secrets := map[string]string{}
+	root.collect("config", h.instance.Config, secrets)
+	return secrets, nil
+}
+
+type schema struct {
+	WriteOnly  bool                       `json:"writeOnly"`
+	Properties map[string]json.RawMessage `json:"properties"`
+}
+
+func (s schema) collect(path string, value json.RawMessage, secrets map[string]string) {
+	var text string
+	if s.WriteOnly && json.Unmarshal(value, &text) == nil {
+		secrets[text] = path
+	}
+	var members map[string]json.RawMessage
+	if json.Unmarshal(value, &members) != nil {
+		return
+	}
+	for name, member := range members {
+		var property schema
+		if json.Unmarshal(s.Properties[name], &property) == nil {
+			property.collect(path+"."+name, member, secrets)
+		}
+	}
+}
