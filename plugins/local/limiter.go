@@ -1,0 +1,53 @@
+package local
+
+import (
+	"context"
+	"runtime"
+	"runtime/debug"
+	"time"
+
+	"github.com/foyer-auth/foyer/core"
+)
+
+// hashing is shared by all instances, because the process's memory is.
+var hashing = newLimiter(min(runtime.GOMAXPROCS(0), 4), 256, 2*time.Second, debug.FreeOSMemory)
+
+// limiter bounds how many hashes run at once and how many wait.
+type limiter struct {
+	admitted chan struct{}
+	running  chan struct{}
+	quiet    time.Duration
+	idle     *time.Timer
+}
+
+// newLimiter returns a limiter that calls onIdle once work has paused for the
+// quiet time. An idle Go process would otherwise keep a burst's memory for minutes.
+func newLimiter(workers, queue int, quiet time.Duration, onIdle func()) *limiter {
+	idle := time.AfterFunc(quiet, onIdle)
+	idle.Stop()
+	return &limiter{
+		admitted: make(chan struct{}, workers+queue),
+		running:  make(chan struct{}, workers),
+		quiet:    quiet,
+		idle:     idle,
+	}
+}
+
+// do runs work when its turn comes, or says why it did not.
+func (l *limiter) do(ctx context.Context, work func()) error {
+	select {
+	case l.admitted <- struct{}{}:
+		defer func() { <-l.admitted }()
+	default:
+		return core.Unavailablef("too many passwords are waiting to be checked")
+	}
+	select {
+	case l.running <- struct{}{}:
+		defer func() { <-l.running }()
+	case <-ctx.Done():
+		return core.Unavailablef("waiting to check a password: %w", ctx.Err())
+	}
+	work()
+	l.idle.Reset(l.quiet)
+	return nil
+}

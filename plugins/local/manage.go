@@ -1,0 +1,124 @@
+package local
+
+import (
+	"context"
+	"crypto/rand"
+	"slices"
+	"unicode/utf8"
+
+	"github.com/foyer-auth/foyer/core"
+)
+
+const (
+	minPassword = 12   // characters
+	maxPassword = 1024 // bytes
+)
+
+func (p *provider) ListUsers(ctx context.Context) ([]core.User, error) {
+	subjects, err := p.stored.subjects(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for subject := range p.file.byName {
+		subjects = append(subjects, subject)
+	}
+	slices.Sort(subjects)
+
+	var users []core.User
+	for _, subject := range slices.Compact(subjects) {
+		u, err := p.named(ctx, subject)
+		if err != nil {
+			return nil, err
+		}
+		if u.exists() {
+			users = append(users, u.listing())
+		}
+	}
+	return users, nil
+}
+
+func (p *provider) AddUser(ctx context.Context, given core.User, password string) (core.User, error) {
+	u := user{Username: given.Username, Name: given.Name, Email: given.Email, Groups: given.Groups, Stamp: rand.Text()}
+	if err := u.tidy(); err != nil {
+		return core.User{}, core.Deniedf("%w", err)
+	}
+	if err := checkPassword(password); err != nil {
+		return core.User{}, err
+	}
+	// People sign in by either, so names and addresses share one space.
+	for _, name := range []string{u.subject(), fold(u.Email)} {
+		owner, err := p.find(ctx, name)
+		if err != nil {
+			return core.User{}, err
+		}
+		if owner.exists() {
+			return core.User{}, taken(name, owner)
+		}
+	}
+
+	if err := p.setPassword(ctx, u, password, 0); err != nil {
+		return core.User{}, err
+	}
+	added, err := p.stored.add(ctx, u)
+	if err != nil {
+		return core.User{}, err
+	}
+	if !added {
+		return core.User{}, taken(u.subject(), u)
+	}
+	return u.listing(), nil
+}
+
+func (p *provider) SetPassword(ctx context.Context, username, password string) (core.User, error) {
+	u, err := p.changeable(ctx, username)
+	if err != nil {
+		return core.User{}, err
+	}
+	if err := checkPassword(password); err != nil {
+		return core.User{}, err
+	}
+	return u.listing(), p.setPassword(ctx, u, password, 0)
+}
+
+func (p *provider) RemoveUser(ctx context.Context, username string) (core.User, error) {
+	u, err := p.changeable(ctx, username)
+	if err != nil {
+		return core.User{}, err
+	}
+	return u.listing(), p.stored.remove(ctx, u)
+}
+
+func (p *provider) changeable(ctx context.Context, username string) (user, error) {
+	if len(username) > maxName {
+		return user{}, core.Gonef("there is no user with so long a name")
+	}
+	u, err := p.named(ctx, fold(username))
+	switch {
+	case err != nil:
+		return user{}, err
+	case !u.exists():
+		return user{}, core.Gonef("there is no user %q", username)
+	case u.fileHash != nil:
+		return user{}, core.Deniedf("the user %q comes from the users file; change it there", u.Username)
+	}
+	return u, nil
+}
+
+func taken(name string, owner user) error {
+	if name == owner.subject() {
+		return core.Deniedf("the user %q already exists", owner.Username)
+	}
+	return core.Deniedf("%q is already the address of the user %q", name, owner.Username)
+}
+
+func checkPassword(password string) error {
+	switch {
+	case !utf8.ValidString(password):
+		return core.Deniedf("the password is not UTF-8 text, so no browser could send it")
+	case utf8.RuneCountInString(password) < minPassword:
+		return core.Deniedf("a password needs at least %d characters", minPassword)
+	case len(password) > maxPassword:
+		return core.Deniedf("a password can have at most %d bytes", maxPassword)
+	}
+	return nil
+}

@@ -1,0 +1,117 @@
+package local
+
+import (
+	"errors"
+	"reflect"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"github.com/foyer-auth/foyer/core"
+)
+
+func TestSetPasswordReplacesThePasswordAndKeepsLogins(t *testing.T) {
+	p := build(t, "")
+	add(t, p, core.User{Username: "alice"})
+	id := signIn(t, p, "alice", password)
+	if _, err := p.SetPassword(t.Context(), "alice", "too short"); !errors.Is(err, core.ErrDenied) {
+		t.Errorf("a short password: got %v", err)
+	}
+	if _, err := p.SetPassword(t.Context(), "ALICE", "twelve chars"); err != nil {
+		t.Fatal(err)
+	}
+	wantRefusal(t, p, "alice", password, "alice")
+	signIn(t, p, "alice", "twelve chars")
+	if _, err := p.Refresh(t.Context(), id); err != nil {
+		t.Errorf("the current login ended: %v", err)
+	}
+}
+
+func TestUserAddedAgainDoesNotReviveOldLogins(t *testing.T) {
+	p := build(t, "")
+	add(t, p, core.User{Username: "alice", Email: "alice@example.com"})
+	id := signIn(t, p, "alice", password)
+	if _, err := p.RemoveUser(t.Context(), "alice"); err != nil {
+		t.Fatal(err)
+	}
+	if left, err := p.inst.Storage.List(t.Context(), ""); err != nil || len(left) > 0 {
+		t.Errorf("storage still holds %v (%v)", left, err)
+	}
+	if _, err := p.Refresh(t.Context(), id); !errors.Is(err, core.ErrGone) {
+		t.Errorf("after removal: got %v, want ErrGone", err)
+	}
+
+	add(t, p, core.User{Username: "alice"})
+	if _, err := p.Refresh(t.Context(), id); !errors.Is(err, core.ErrDenied) {
+		t.Errorf("the old login: got %v, want a denial", err)
+	}
+	if _, err := p.Refresh(t.Context(), signIn(t, p, "alice", password)); err != nil {
+		t.Errorf("a new login: %v", err)
+	}
+}
+
+func TestAddUserRefusesBadDetails(t *testing.T) {
+	p := build(t, "filed:"+bcryptOf(t, password))
+	add(t, p, core.User{Username: "alice", Email: "alice@example.com"})
+	for _, test := range []struct {
+		user           core.User
+		password, want string
+	}{
+		{core.User{Username: " "}, password, "empty"},
+		{core.User{Username: "ali\u200bce"}, password, "visible"},
+		{core.User{Username: "ALICE"}, password, "already exists"},
+		{core.User{Username: "filed"}, password, "already exists"},
+		{core.User{Username: "alice@example.com"}, password, "already the address"},
+		{core.User{Username: "bob", Email: "Alice@example.com"}, password, "already the address"},
+		{core.User{Username: "bob", Email: "bob@a@example.com"}, password, "not an email"},
+		{core.User{Username: "bob", Name: "two\nlines"}, password, "one line"},
+		{core.User{Username: "bob", Groups: []string{""}}, password, "a group"},
+		{core.User{Username: "bob"}, strings.Repeat("é", 11), "at least 12"},
+		{core.User{Username: "bob"}, strings.Repeat("x", 1025), "at most"},
+	} {
+		_, err := p.AddUser(t.Context(), test.user, test.password)
+		if !errors.Is(err, core.ErrDenied) || !strings.Contains(err.Error(), test.want) {
+			t.Errorf("%+v: got %v, want %q", test.user, err, test.want)
+		}
+	}
+	users, err := p.ListUsers(t.Context())
+	want := []core.User{
+		{Username: "alice", Email: "alice@example.com", Subject: "alice", Authority: "local"},
+		{Username: "filed", Subject: "filed", Authority: "local", ReadOnly: true},
+	}
+	if err != nil || !reflect.DeepEqual(users, want) {
+		t.Errorf("got %+v, %v", users, err)
+	}
+}
+
+func TestOnlyOneOfSimultaneousAddsWins(t *testing.T) {
+	p := build(t, "")
+	var wins atomic.Int32
+	var group sync.WaitGroup
+	for range 4 {
+		group.Go(func() {
+			if _, err := p.AddUser(t.Context(), core.User{Username: "alice"}, password); err == nil {
+				wins.Add(1)
+			}
+		})
+	}
+	group.Wait()
+	if wins.Load() != 1 {
+		t.Errorf("%d adds succeeded", wins.Load())
+	}
+	signIn(t, p, "alice", password)
+}
+
+func TestOnlyStoredUsersCanBeChanged(t *testing.T) {
+	p := build(t, "filed:"+bcryptOf(t, password))
+	for name, wantGone := range map[string]bool{"filed": false, "nobody": true} {
+		_, setErr := p.SetPassword(t.Context(), name, password)
+		_, removeErr := p.RemoveUser(t.Context(), name)
+		for _, err := range []error{setErr, removeErr} {
+			if !errors.Is(err, core.ErrDenied) || errors.Is(err, core.ErrGone) != wantGone {
+				t.Errorf("%s: got %v", name, err)
+			}
+		}
+	}
+}
