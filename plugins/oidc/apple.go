@@ -1,0 +1,61 @@
+package oidc
+
+import (
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/x509"
+	"encoding/json"
+	"encoding/pem"
+	"errors"
+	"strings"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+	"github.com/go-jose/go-jose/v4/jwt"
+
+	"github.com/foyer-auth/foyer/core"
+)
+
+// appleKey mints client secrets, which at Apple are JWTs that expire.
+type appleKey struct {
+	signer jose.Signer
+	claims jwt.Claims
+}
+
+func newAppleKey(c Config) (*appleKey, error) {
+	block, _ := pem.Decode([]byte(c.PrivateKey))
+	if block == nil {
+		return nil, errors.New("no PEM key found; to read the .p8 file, write ${file:PATH}")
+	}
+	parsed, err := x509.ParsePKCS8PrivateKey(block.Bytes)
+	key, isEC := parsed.(*ecdsa.PrivateKey)
+	if err != nil || !isEC || key.Curve != elliptic.P256() {
+		return nil, errors.New("not a P-256 key in PKCS #8, as Apple's .p8 files hold")
+	}
+	signer, err := jose.NewSigner(jose.SigningKey{
+		Algorithm: jose.ES256,
+		Key:       jose.JSONWebKey{Key: key, KeyID: c.KeyID},
+	}, nil)
+	if err != nil {
+		return nil, err
+	}
+	return &appleKey{signer, jwt.Claims{Issuer: c.TeamID, Subject: c.ClientID, Audience: jwt.Audience{c.Issuer}}}, nil
+}
+
+func (k *appleKey) mintSecret() (core.Secret, error) {
+	fresh := k.claims
+	fresh.IssuedAt = jwt.NewNumericDate(time.Now())
+	fresh.Expiry = jwt.NewNumericDate(time.Now().Add(5 * time.Minute))
+	secret, err := jwt.Signed(k.signer).Claims(fresh).Serialize()
+	return core.Secret(secret), err
+}
+
+// appleName reads the name that Apple posts on a person's first sign-in. It is
+// unsigned, so nothing else is taken from there.
+func appleName(cb core.Callback) string {
+	var user claims
+	if json.Unmarshal([]byte(cb.Form.Get("user")), &user) != nil {
+		return ""
+	}
+	return strings.Join(strings.Fields(user.text("name.firstName")+" "+user.text("name.lastName")), " ")
+}

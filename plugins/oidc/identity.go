@@ -1,0 +1,105 @@
+package oidc
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/foyer-auth/foyer/core"
+	"github.com/foyer-auth/foyer/core/oauth"
+)
+
+// identify builds an identity from a verified ID token, asking the IdP for what it lacks.
+func (p *Provider) identify(ctx context.Context, idp discovery, signed claims, token oauth.Token) (core.Identity, error) {
+	names := p.config.Claims
+	var info claims
+	var err error
+	if p.config.Userinfo == userinfoAlways || names.missingFrom(signed) {
+		if info, err = p.userinfo(ctx, idp, token, signed.text("sub")); err != nil {
+			return core.Identity{}, err
+		}
+	}
+	id, err := names.profile(signed, info)
+	if err != nil {
+		return core.Identity{}, err
+	}
+	all := claims{}
+	maps.Copy(all, info)
+	maps.Copy(all, signed)
+	if id.Subject == "" {
+		return core.Identity{}, core.Invalidf("the subject claim %q is missing; the IdP sent %q", names.Subject, all.names())
+	}
+	if len(id.Groups) == 0 && withholdsGroups(all, names.Groups) {
+		if id.Groups, err = p.withheldGroups(ctx, token); err != nil {
+			return core.Identity{}, err
+		}
+	}
+
+	prefix := idp.tenantPrefix(signed)
+	id.Subject = prefix + id.Subject
+	for i := range id.Groups {
+		id.Groups[i] = prefix + id.Groups[i]
+	}
+	id.Authority = idp.issuer
+	id.SessionID = signed.text("sid")
+	id.Claims = all.encode()
+	return id, nil
+}
+
+func (n ClaimNames) missingFrom(c claims) bool {
+	return slices.ContainsFunc([]string{n.Subject, n.Username, n.Name, n.Email, n.EmailVerified, n.Groups},
+		func(path string) bool { return path != "" && c.lookup(path) == nil })
+}
+
+// profile reads the mapped claims from first, and what that lacks from second.
+func (n ClaimNames) profile(first, second claims) (core.Identity, error) {
+	text := func(path string) string { return cmp.Or(first.text(path), second.text(path)) }
+	id := core.Identity{
+		Subject:  text(n.Subject),
+		Username: text(n.Username),
+		Name:     cmp.Or(text(n.Name), strings.TrimSpace(text("given_name")+" "+text("family_name"))),
+		Email:    text(n.Email),
+	}
+	// A verification counts only beside the address that it was sent with.
+	for _, source := range []claims{first, second} {
+		if id.Email != "" && source.text(n.Email) == id.Email {
+			id.EmailVerified = cmp.Or(id.EmailVerified, source.verification(n.EmailVerified))
+		}
+	}
+	withGroups := first
+	if first.lookup(n.Groups) == nil {
+		withGroups = second
+	}
+	var err error
+	if id.Groups, err = withGroups.list(n.Groups); err != nil {
+		return core.Identity{}, core.Invalidf("%w; set claims.groups", err)
+	}
+	return id, nil
+}
+
+// userinfo returns nil if the endpoint is not to be used.
+func (p *Provider) userinfo(ctx context.Context, idp discovery, token oauth.Token, sub string) (claims, error) {
+	mode := p.config.Userinfo
+	if mode == userinfoNever || mode == userinfoAuto && idp.Userinfo == "" {
+		return nil, nil
+	}
+	if idp.Userinfo == "" {
+		return nil, core.Unavailablef("userinfo is set to always, but the IdP has no such endpoint")
+	}
+	var info claims
+	err := p.client(idp).API(token).Get(ctx, idp.Userinfo, &info)
+	refused := oauth.HasStatus(err, http.StatusUnauthorized) || oauth.HasStatus(err, http.StatusForbidden)
+	switch {
+	case refused && mode == userinfoAuto:
+		p.inst.Logger.Warn("userinfo refused the token, so only the ID token is used; to stop asking, set userinfo: never")
+		return nil, nil
+	case err != nil:
+		return nil, err
+	case info.text("sub") != sub:
+		return nil, core.Invalidf("userinfo describes another person than the ID token")
+	}
+	return info, nil
+}

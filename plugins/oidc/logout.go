@@ -1,0 +1,123 @@
+package oidc
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/foyer-auth/foyer/core"
+)
+
+const (
+	// Anyone can post a logout token, so few of them may cause a fetch of the keys.
+	logoutReloadInterval = 10 * time.Second
+	// subjectLifetime outlasts any login.
+	subjectLifetime = 400 * 24 * time.Hour
+)
+
+// LogoutURL implements [core.LogoutStarter], for IdPs that have an end_session_endpoint.
+func (p *Provider) LogoutURL(ctx context.Context, id core.Identity) (core.Redirect, error) {
+	idp, err := p.discovery.Get(ctx)
+	if err != nil {
+		return core.Redirect{}, err
+	}
+	endpoint := idp.EndSession
+	if endpoint == "" && p.config.Preset == "cognito" {
+		// Older pools do not advertise it. It is on the domain of the sign-in page.
+		if endpoint, err = url.JoinPath(idp.Authorization, "../../logout"); err != nil {
+			return core.Redirect{}, err
+		}
+	}
+	// An ID token must not be shown to any IdP but its issuer.
+	if endpoint == "" || idp.issuer != id.Authority {
+		return core.Redirect{}, errors.ErrUnsupported
+	}
+	target, err := url.Parse(endpoint)
+	if err != nil {
+		return core.Redirect{}, err
+	}
+
+	query := target.Query()
+	query.Set("client_id", p.config.ClientID)
+	if p.config.Preset == "cognito" {
+		query.Set("logout_uri", p.inst.LogoutURL)
+	} else {
+		query.Set("post_logout_redirect_uri", p.inst.LogoutURL)
+		if hint := sessionOf(id).IDToken; hint != "" {
+			query.Set("id_token_hint", string(hint))
+		}
+	}
+	target.RawQuery = query.Encode()
+	return core.Redirect{URL: target.String()}, nil
+}
+
+// HandleLogout implements [core.LogoutReceiver] with OpenID Connect Back-Channel Logout.
+func (p *Provider) HandleLogout(ctx context.Context, cb core.Callback) (core.Logout, error) {
+	if cb.Method == http.MethodGet && !cb.Query.Has("logout_token") {
+		// The browser is back from the IdP. Nothing here is signed, so nothing ends.
+		return core.Logout{}, nil
+	}
+	raw := cb.Form.Get("logout_token")
+	if raw == "" {
+		return core.Logout{}, core.Invalidf("no logout_token was posted")
+	}
+	idp, err := p.discovery.Get(ctx)
+	if err != nil {
+		return core.Logout{}, err
+	}
+	keys := &keySet{cache: &p.keys, reloadInterval: logoutReloadInterval}
+	token, err := keys.verifier(idp, p.config.ClientID).VerifyLogout(ctx, raw)
+	if err != nil {
+		return core.Logout{}, keys.refusal("logout token", err)
+	}
+	var signed claims
+	if err := token.Claims(&signed); err != nil {
+		return core.Logout{}, core.Invalidf("the logout token's claims are malformed")
+	}
+	if err := p.checkTenant(idp, signed); err != nil {
+		return core.Logout{}, core.Invalidf("%w", err)
+	}
+
+	var logout core.Logout
+	if token.SessionID != "" {
+		logout.SessionIDs = []string{token.SessionID}
+	}
+	if logout.Subject, err = p.recallSubject(ctx, idp, signed); err != nil {
+		return core.Logout{}, err
+	}
+	if err := core.UseOnce(ctx, p.inst.Storage, "logout token", token.TokenID, token.Expiry); err != nil {
+		return core.Logout{}, err
+	}
+	return logout, nil
+}
+
+// rememberSubject is needed when the subject is another claim than sub, which is
+// all that a logout token names.
+func (p *Provider) rememberSubject(ctx context.Context, idp discovery, signed claims, subject string) error {
+	if p.config.Claims.Subject == "sub" || !idp.sendsLogoutTokens {
+		return nil
+	}
+	return p.inst.Storage.Put(ctx, subjectKey(signed), []byte(subject), subjectLifetime)
+}
+
+// recallSubject returns "" if the token names nobody who has signed in.
+func (p *Provider) recallSubject(ctx context.Context, idp discovery, signed claims) (string, error) {
+	sub := signed.text("sub")
+	if sub == "" {
+		return "", nil
+	}
+	if p.config.Claims.Subject == "sub" {
+		return idp.tenantPrefix(signed) + sub, nil
+	}
+	subject, _, err := p.inst.Storage.Get(ctx, subjectKey(signed))
+	return string(subject), err
+}
+
+func subjectKey(signed claims) string {
+	digest := sha256.Sum256([]byte(signed.text("iss") + "\x00" + signed.text("sub")))
+	return "subject/" + hex.EncodeToString(digest[:])
+}

@@ -1,0 +1,111 @@
+package oidc
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+
+	"github.com/foyer-auth/foyer/core"
+	"github.com/foyer-auth/foyer/core/oauth"
+)
+
+// session is an identity's private bytes.
+type session struct {
+	// Sub is the IdP's own, whichever claim is the subject.
+	Sub          string      `json:"sub"`
+	IDToken      core.Secret `json:"id_token"`
+	RefreshToken core.Secret `json:"refresh_token,omitempty"`
+}
+
+func (s session) encode() []byte {
+	encoded, _ := json.Marshal(s) // Strings always encode.
+	return encoded
+}
+
+// sessionOf returns the zero session for an identity that has none.
+func sessionOf(id core.Identity) session {
+	var s session
+	if json.Unmarshal(id.Private, &s) != nil {
+		return session{}
+	}
+	return s
+}
+
+// Refresh implements [core.Refresher], for logins that came with a refresh token.
+func (p *Provider) Refresh(ctx context.Context, old core.Identity) (core.Identity, error) {
+	kept := sessionOf(old)
+	if kept.RefreshToken == "" {
+		return core.Identity{}, errors.ErrUnsupported
+	}
+	idp, err := p.discovery.Get(ctx)
+	if err != nil {
+		return core.Identity{}, err
+	}
+	if idp.issuer != old.Authority {
+		return core.Identity{}, core.Deniedf("this sign-in came from another identity provider")
+	}
+	token, err := p.client(idp).Refresh(ctx, kept.RefreshToken)
+	if err != nil {
+		return core.Identity{}, err
+	}
+	kept.RefreshToken = token.Refresh
+
+	id, err := p.reidentify(ctx, idp, old, token)
+	switch {
+	case errors.Is(err, core.ErrUnavailable):
+		// The old refresh token is spent, and an error would lose the new one.
+		p.inst.Logger.Warn("the IdP confirmed a login, but its profile could not be read", "error", err)
+		id = old
+	case errors.Is(err, core.ErrInvalid):
+		p.inst.Logger.Warn("ending a login whose refresh was not valid", "error", err)
+		return core.Identity{}, core.Deniedf("the identity provider no longer confirms this sign-in")
+	case err != nil:
+		return core.Identity{}, err
+	default:
+		kept.IDToken = cmp.Or(token.ID, kept.IDToken)
+	}
+	id.Private = kept.encode()
+	return id, nil
+}
+
+func (p *Provider) reidentify(ctx context.Context, idp discovery, old core.Identity, token oauth.Token) (core.Identity, error) {
+	if token.ID == "" {
+		return p.updateFromUserinfo(ctx, idp, old, token)
+	}
+	signed, err := p.verifyIDToken(ctx, idp, token.ID)
+	if err != nil {
+		return core.Identity{}, err
+	}
+	id, err := p.identify(ctx, idp, signed, token)
+	if err != nil {
+		return core.Identity{}, err
+	}
+	if id.Subject != old.Subject || signed.text("sub") != sessionOf(old).Sub {
+		return core.Identity{}, core.Invalidf("the refreshed ID token is for another person")
+	}
+	id.SessionID = cmp.Or(id.SessionID, old.SessionID)
+	return id, nil
+}
+
+// updateFromUserinfo serves IdPs that send no new ID token, as OpenID Connect
+// Core allows in section 12.2. Groups that userinfo does not confirm are dropped.
+func (p *Provider) updateFromUserinfo(ctx context.Context, idp discovery, id core.Identity, token oauth.Token) (core.Identity, error) {
+	info, err := p.userinfo(ctx, idp, token, sessionOf(id).Sub)
+	if err != nil || info == nil || idp.multiTenant() {
+		return id, err
+	}
+	fresh, err := p.config.Claims.profile(info, nil)
+	if err != nil {
+		return core.Identity{}, err
+	}
+	id.Username = cmp.Or(fresh.Username, id.Username)
+	id.Name = cmp.Or(fresh.Name, id.Name)
+	id.Groups = fresh.Groups
+	if fresh.Email == id.Email {
+		id.EmailVerified = cmp.Or(fresh.EmailVerified, id.EmailVerified)
+	} else if fresh.Email != "" {
+		id.Email, id.EmailVerified = fresh.Email, fresh.EmailVerified
+	}
+	return id, nil
+}
