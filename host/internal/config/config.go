@@ -35,6 +35,13 @@ type Config struct {
 	// Path is the main file. Files lists all that was read, Path included.
 	Path  string
 	Files []string
+	// PrivateFiles is Files less those that hold only certificates or a logo.
+	PrivateFiles []string
+	// Warnings are doubts that do not stop the configuration from being used.
+	Warnings Problems
+
+	// seen is the state of each file just before it was read, or found missing.
+	seen snapshot
 }
 
 // TLS is on when both files are set.
@@ -138,6 +145,8 @@ type Provider struct {
 
 	// Fingerprint changes when Plugin or the resolved config block does, and only then.
 	Fingerprint string
+
+	block *block
 }
 
 // Role gives permissions to its members.

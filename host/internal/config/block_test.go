@@ -1,0 +1,120 @@
+package config
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"flag"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/google/jsonschema-go/jsonschema"
+
+	"github.com/foyer-auth/foyer/core"
+)
+
+var update = flag.Bool("update", false, "rewrite configs/foyer.schema.json")
+
+var pluginSchema = json.RawMessage(`{
+	"type": "object", "additionalProperties": false, "required": ["client_id"],
+	"$defs": {"count": {"type": "integer"}},
+	"properties": {
+		"client_id": {"type": "string"},
+		"client_secret": {"type": "string", "writeOnly": true, "pattern": "^s3"},
+		"scopes": {"type": ["null", "array"], "items": {"type": "string"}},
+		"pkce": {"anyOf": [{"type": "boolean"}, {"type": "null"}]},
+		"tries": {"$ref": "#/$defs/count"},
+		"extra": {"type": "object"}
+	}
+}`)
+
+// providerWith returns a provider whose config block has lines from line 8 on.
+func providerWith(t *testing.T, lines ...string) *Provider {
+	t.Helper()
+	c, _ := loadText(t, "environments:\n  prod:\n    url: https://a.example\n    providers:\n      corp:\n"+
+		"        plugin: oidc\n        config:\n          "+strings.Join(lines, "\n          "))
+	return c.Environments["prod"].Providers[0]
+}
+
+func TestABlockTakesTheTypesOfItsSchema(t *testing.T) {
+	got, err := providerWith(t, "client_id: 0012345678901234567890.10", "client_secret: ${env:CORP_SECRET}",
+		"scopes: 1e3", "pkce: 'no'", "tries: '007'", "extra: {n: 1.5, id: 007, on: true, none: ~}").JSON(pluginSchema)
+	must(t, err)
+	const want = `{"client_id":"0012345678901234567890.10","client_secret":"` + corpSecret + `",` +
+		`"extra":{"id":"007","n":1.5,"on":true},"pkce":false,"scopes":["1e3"],"tries":7}`
+	if string(got) != want {
+		t.Errorf("got  %s\nwant %s", got, want)
+	}
+}
+
+func TestABlocksProblemsHaveLinesAndHints(t *testing.T) {
+	_, err := providerWith(t, "scoeps: x", "trust_email: true", "tries: many").JSON(pluginSchema)
+	wantError(t, err,
+		":7: environments.prod.providers.corp.config.client_id: is required",
+		`:8: environments.prod.providers.corp.config: unknown key "scoeps"; did you mean "scopes"?`,
+		`"trust_email"; it is Foyer's own`,
+		`:10: environments.prod.providers.corp.config.tries: "many" is not a whole number`)
+
+	_, err = providerWith(t, "client_id: a", "client_secret: hunter2").JSON(pluginSchema)
+	wantError(t, err, `:9: environments.prod.providers.corp.config.client_secret: does not meet the "pattern" rule`)
+}
+
+func TestABlockWithAnUnresolvedReferenceIsNeverSent(t *testing.T) {
+	p := providerWith(t, "client_id: a", "scopes: ${env:NOPE}")
+	if _, err := p.JSON(pluginSchema); err == nil || !p.Incomplete() {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestASchemaThatLoopsIsRefused(t *testing.T) {
+	for _, schema := range []string{`{"$ref": "#"}`, `{"$ref": "#/$defs/a", "$defs": {"a": {"$ref": "#/$defs/a"}}}`} {
+		_, err := providerWith(t, "a: b").JSON(json.RawMessage(schema))
+		wantError(t, err, "schema that cannot be used")
+	}
+}
+
+func TestLocateFindsAPluginsProblemsAndHidesSecrets(t *testing.T) {
+	p := providerWith(t, "client_id: a", "client_secret: s3-hunter2", "scopes:", "  - a", "  - b")
+	_, err := p.JSON(pluginSchema)
+	must(t, err)
+	wantError(t, p.Locate(core.Problems{{Field: "scopes.1", Message: "bad"}, {Field: "client_secret", Message: "s3-hunter2?"}}),
+		":12: environments.prod.providers.corp.config.scopes.1: bad", "client_secret: [secret]?")
+
+	cause := errors.New("no such plugin")
+	located := p.Locate(cause)
+	wantError(t, located, ":5: environments.prod.providers.corp: no such plugin")
+	if !errors.Is(located, cause) || p.Locate(nil) != nil {
+		t.Error("the cause was lost")
+	}
+}
+
+func TestThePublishedSchemaIsCurrent(t *testing.T) {
+	const path = "../../../configs/foyer.schema.json"
+	want, err := Schema()
+	must(t, err)
+	if *update {
+		must(t, os.WriteFile(path, want, 0o644))
+	}
+	if got, _ := os.ReadFile(path); !bytes.Equal(got, want) {
+		t.Error("configs/foyer.schema.json is stale; run go test ./host/internal/config -update")
+	}
+}
+
+func TestThePublishedSchemaAcceptsTheSampleAndNoTypo(t *testing.T) {
+	published, err := Schema()
+	must(t, err)
+	var schema jsonschema.Schema
+	must(t, json.Unmarshal(published, &schema))
+	resolved, err := schema.Resolve(nil)
+	must(t, err)
+	sample, err := os.ReadFile("testdata/foyer.json")
+	must(t, err)
+	for content, valid := range map[string]bool{string(sample): true, strings.Replace(string(sample), "public", "pulbic", 1): false} {
+		var instance map[string]any
+		must(t, json.Unmarshal([]byte(content), &instance))
+		if err := resolved.Validate(instance); (err == nil) != valid {
+			t.Errorf("valid is %t, but got %v", valid, err)
+		}
+	}
+}

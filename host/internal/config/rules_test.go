@@ -1,0 +1,113 @@
+package config
+
+import (
+	"errors"
+	"strings"
+	"testing"
+)
+
+func loadText(t *testing.T, content string) (*Config, error) {
+	t.Helper()
+	return tryLoad(write(t, t.TempDir(), "foyer.yaml", content, "logo.svg", "<svg/>", "notes.txt", "hello"))
+}
+
+func TestUnsafeSettingsAreRefusedAndTheirTwinsPass(t *testing.T) {
+	top := func(s string) string { return minimal + s }
+	env := func(s string) string { return minimal + "    " + s }
+	app := func(s string) string {
+		return env("apps: {a: {url: 'https://a.example.com', allow: {signed_in: true}, " + s + "}}")
+	}
+	allow := func(s string) string {
+		return env("roles: {staff: {}}\n    apps: {a: {url: 'https://a.example.com', allow: " + s + "}}")
+	}
+	provider := func(s string) string {
+		return "environments:\n  prod:\n    url: https://x.example\n    providers:\n      corp:\n        plugin: oidc\n        " + s
+	}
+	at := func(name, u, more string) string {
+		return name + ": {url: '" + u + "', allow: {signed_in: true}" + more + "}"
+	}
+	apps := func(all ...string) string { return env("apps: {" + strings.Join(all, ", ") + "}\n") }
+	other := func(s string) string { return "  dev: {" + s + "}\n" }
+	shared, separate := "https://LOGIN.example.com.:8443", at("b", "https://b.example.com", "")
+
+	for _, c := range []struct{ good, bad, want string }{
+		{top(other("url: 'http://dev.localhost'")), top(other("url: 'http://dev.example'")), "plain http"},
+		{top(other("url: 'http://dev.example', insecure_http: true")), top(other("url: dev.example")), "starts with https://"},
+		{top(other("url: 'https://login.example.com/dev/'")), top(other("url: 'https://Login.example.com:443/'")), "also the url"},
+		{top(other("url: 'https://bücher.example'")), top(other("url: 'https://a.example/x/../y'")), "its path"},
+		{apps(at("a", shared, "")), apps(at("a", shared, ""), separate), "share_host"},
+		{apps(at("a", shared, ", share_host: true"), separate), apps(separate) + other("url: 'https://b.example.com:1'"), "share_host"},
+		{apps(at("a", "https://b.example.com:1", ""), separate), apps(at("a", "https://b.example.com/", ""), separate), "also the url"},
+		{apps(separate), apps(at("b", "https://b.example.com/wiki", "")), "with no path"},
+		{apps(separate), env("apps: {b: {url: 'https://b.example.com'}}"), "allow: is required"},
+		{apps(separate), apps(at("B", "https://b.example.com", "")), "lower-case"},
+		{allow("{roles: staff}"), allow("{roles: staf}"), `did you mean "staff"?`},
+		{allow("{subjects: 'gone:1'}"), allow("{subjects: root}"), "lacks its provider's id"},
+		{allow("{groups: 'corp:a b'}"), allow("{groups: [staff]}"), "lacks its provider's id"},
+		{allow("{signed_in: yes}"), allow("{signed_in: false}"), "the rule is empty"},
+		{allow("{signed_in: true, providers: corp}"), allow("{providers: corp}"), "the rule is empty"},
+		{allow("{signed_in: true}"), allow("{signed_in: true, providers: []}"), "providers: is empty"},
+		{allow("{email_domains: '@example.com'}"), allow("{email_domains: '*.example.com'}"), "no wildcards"},
+		{allow("{emails: a@example.com}"), allow("{emails: a@b@example.com}"), "not one email address"},
+		{provider("allow: {signed_in: true}"), provider("allow:"), "the rule is empty"},
+		{provider("config: {issuer: x}"), provider("issuer: x"), "go under config"},
+		{env("roles: {a: {permissions: 'wiki:*'}}"), env("roles: {a: {permissions: 'app:wiki'}}"), "only a token scope"},
+		{env("roles: {a: {members: {signed_in: true}}}"), env("roles: {a: {members: {roles: a}}}"), "may not name roles"},
+		{app("headers: {Remote-User: sub}"), app("headers: {Connection: sub}"), "belongs to HTTP"},
+		{app("headers: {X-Auth-User: sub}"), app("headers: {X_Forwarded_User: sub}"), "belongs to HTTP"},
+		{app("jwt_header: x-jwt"), app("jwt_header: cookie"), "belongs to HTTP"},
+		{app("headers: {A-B: sub, A-C: sub}"), app("headers: {A-B: sub, a_b: name}"), "named twice"},
+		{app("public: /assets/"), app("public: '/assets/*'"), "end it with /"},
+		{app("public: /.well-known/"), app("public: /a/../b"), "dot segment"},
+		{app("public: /a"), app("public: '/a?b'"), "plain, decoded path"},
+		{app("rules: {path: /a, require: 'a:b'}"), app("rules: [{path: a, require: 'a:b'}]"), "must start with /"},
+		{app("rules: [{path: /, methods: put, require: 'a:b'}]"), app("rules: [{path: /, methods: PSOT, require: 'a:b'}]"), `"POST"?`},
+		{app("secret: 0123456789abcdef"), app("secret: ''"), "at least 16"},
+		{app("upstream: 'builtin:whoami'"), app("upstream: '127.0.0.1:3000'"), "starts with https://"},
+		{env("session: {idle: 0}"), env("session: {idle: 30}"), "not a duration"},
+		{env("tokens: {access_lifetime: 1h}"), env("tokens: {access_lifetime: 61m}"), "at most 1h"},
+		{env("branding: {logo: logo.svg}"), env("branding: {logo: notes.txt}"), "not an SVG"},
+		{env("branding:\n      accent: '#AA00ff'"), env("branding:\n      accent: #AA00ff"), "in quotes"},
+		{top("database: postgres://db/x\nsecret: " + strings.Repeat("x", 32)), top("database: postgres://db/x"), "needs secret"},
+		{top("listen: ':80'"), top("listen: 80"), "not an address"},
+		{top("plugins: {sandbox: off}"), top("plugins: {sandbox: requierd}"), `did you mean "required"?`},
+		{top("tls: {}"), top("tls: {cert_file: notes.txt, key_file: notes.txt}"), "not a pair"},
+	} {
+		if _, err := loadText(t, c.good); err != nil {
+			t.Errorf("%s\nwas refused: %v", c.good, err)
+		}
+		_, err := loadText(t, c.bad)
+		wantError(t, err, c.want)
+		if problems, _ := errors.AsType[Problems](err); len(problems) != 1 {
+			t.Errorf("one fault in\n%s\ngave:\n%v", c.bad, err)
+		}
+	}
+}
+
+func TestAllProblemsComeAtOnceInOrder(t *testing.T) {
+	_, err := loadText(t, "listn: a:1\nsecret: short\nenvironments:\n  prod:\n    ulr: https://a.example\n")
+	problems, _ := errors.AsType[Problems](err)
+	if len(problems) != 3 || problems[0].Line != 1 || problems[1].Key != "secret" || problems[2].Line != 5 {
+		t.Errorf("got:\n%v", err)
+	}
+}
+
+func TestARuleForAnAbsentProviderOnlyWarns(t *testing.T) {
+	c, err := loadText(t, minimal+"    roles: {a: {members: {groups: 'crop:staff'}}}")
+	must(t, err)
+	wantError(t, c.Warnings, `did you mean "corp"?`)
+}
+
+func TestMessagesHoldNoSecret(t *testing.T) {
+	for _, line := range []string{
+		"secret: hunter2", "secret: *hunter2", "secret: !hunter2 x", "secret: {hunter2}", "secret: [hunter2]",
+		"secret: ${hunter2}", "secret: ${env:X:-hunter2}", "database: mysql://u:hunter2@db", "log: {level:hunter2}",
+		"log: {format: text,hunter2}", "secret=hunter2: x", "listen: ${env:CORP_SECRET}", "log: {level: '${env:CORP_SECRET}'}",
+		"database_grace: ${env:CORP_SECRET}", "  dev: {url: 'https://u:hunter2@a.example'}",
+	} {
+		_, err := loadText(t, minimal+line)
+		if err == nil || strings.Contains(err.Error(), "hunter2") || strings.Contains(err.Error(), "s3cret") {
+			t.Errorf("%s gave %v", line, err)
+		}
+	}
+}

@@ -1,0 +1,229 @@
+package config
+
+import (
+	"encoding/json"
+	"strconv"
+	"sync"
+
+	"github.com/google/jsonschema-go/jsonschema"
+)
+
+// hostSchema is the one list of keys, types and defaults. Loading, variables and
+// the published JSON Schema all follow it.
+var hostSchema = sync.OnceValue(func() *jsonschema.Schema {
+	return object(
+		textKey("listen", "The address to serve on.").or("127.0.0.1:8080"),
+		textKey("metrics_listen", "The address for Prometheus metrics. Off when empty."),
+		section("tls", "Serves https when both files are set. They are read again when they change.",
+			textKey("cert_file", "The certificate chain, as PEM."),
+			textKey("key_file", "The private key, as PEM."),
+		),
+		section("log", "The server's log.",
+			choiceKey("level", "The least level to write.", "debug", "info", "warn", "error").or("info"),
+			choiceKey("format", "How lines are written.", "text", "json").or("text"),
+		),
+		textKey("data_dir", "Holds SQLite and the generated secret.").or("data"),
+		secretKey("database", "A postgres:// URL. SQLite when empty."),
+		textKey("database_schema", "The PostgreSQL schema.").or("foyer"),
+		durationKey("database_grace", "How long cached logins are honoured while the database is down.").or("30s"),
+		secretKey("secret", "The master secret, of at least 32 characters. Required with database."),
+		listKey("previous_secrets", "Earlier master secrets, during a rotation.", secretKey("", "").Schema),
+		section("plugins", "Where plugins are and how they run.",
+			textKey("dir", "Holds foyer-provider-NAME. By default, the directory of the foyer program."),
+			textKey("lock", "While this file exists, only the binaries that it pins are launched.").or("foyer.lock"),
+			choiceKey("sandbox", "Whether plugins are confined with Landlock.", "auto", "required", "off").or("auto"),
+			durationKey("timeout", "The deadline of each call to a plugin.").or("10s"),
+			mapKey("options", "Exceptions, by plugin name.", object(
+				textsKey("read", "More paths that the sandbox lets the plugin read."),
+				boolKey("tls", "If false, the private socket directory stands in for mutual TLS.", true),
+				boolKey("debug", "Turns off deadlines and hang detection, for a debugger.", false),
+			)),
+		),
+		textsKey("trusted_proxies", "Addresses or CIDR ranges whose X-Forwarded headers are believed."),
+		section("limits", "Throttles. Zero turns one off.",
+			countKey("logins_per_minute", "Sign-ins for each client address.", 60),
+			countKey("password_failures", "Wrong passwords for each account in 15 minutes.", 10),
+		),
+		section("audit", "The audit log.",
+			durationKey("retention", "How long events are kept.").or("90d"),
+		),
+		boolKey("insecure_http", "Allows plain http beyond loopback, in every environment.", false),
+		mapKey("environments", "Environments by name. Each may instead be a file, environments/NAME.yaml.",
+			environmentSchema()),
+	)
+})
+
+func environmentSchema() *jsonschema.Schema {
+	return object(
+		textKey("url", "The base of the sign-in routes. It may have a path.").needed(),
+		key{Schema: &jsonschema.Schema{
+			Type: "boolean", Description: "Allows plain http beyond loopback. By default, as at the top level.",
+		}, name: "insecure_http"},
+		textsKey("trusted_origins", "Other origins whose pages may post to Foyer."),
+		section("branding", "Dresses the pages.",
+			textKey("title", "The name on each page.").or("Foyer"),
+			textKey("accent", `A colour, as "#rrggbb".`),
+			textKey("logo", "The path of an SVG, PNG, JPEG or WebP file of at most 256 KiB."),
+		),
+		section("session", "Shapes logins.",
+			durationKey("lifetime", "How long a login lasts.").or("12h"),
+			durationKey("idle", "How long an unused login lasts. Off when zero.").or("0"),
+			choiceKey("same_site", "The SameSite attribute of login cookies.", "lax", "strict").or("lax"),
+			durationKey("refresh", "How often a provider is asked to confirm a login.").or("15m"),
+			durationKey("recent", "How fresh a sign-in must be to link another identity.").or("10m"),
+		),
+		section("tokens", "Shapes API tokens and access JWTs.",
+			durationKey("confirm_within", "How recently a token's owner must have been confirmed by a provider.").or("30d"),
+			durationKey("access_lifetime", "How long an access JWT lasts. At most 1h.").or("5m"),
+			durationKey("key_rotation", "How often the signing key changes. No less than access_lifetime.").or("30d"),
+		),
+		mapKey("providers", "Identity providers by id, in the order that the chooser shows.", providerSchema()),
+		mapKey("roles", "Roles by name.", object(
+			textsKey("permissions", "Each as resource:verb, with * for either part."),
+			ruleKey("members", "Who has the role. It may not name roles."),
+		)),
+		mapKey("apps", "Protected sites by name.", appSchema()),
+	)
+}
+
+var providerSchema = sync.OnceValue(func() *jsonschema.Schema {
+	return object(
+		textKey("plugin", "NAME, for the file foyer-provider-NAME.").needed(),
+		textKey("label", "The text on its button. By default, the id."),
+		ruleKey("allow", "Who may sign in. By default, all whom the provider signs in."),
+		boolKey("create_accounts", "Whether an unknown identity gets a new account.", true),
+		boolKey("linking", "Whether its identities may be linked with others.", true),
+		boolKey("idp_logout", "Whether signing out also signs out at the provider.", true),
+		boolKey("trust_email", "Takes an address of unknown standing as verified.", false),
+		key{name: "config", Schema: &jsonschema.Schema{
+			Type: "object", Description: `The plugin's own options. See "foyer plugin info NAME".`,
+		}},
+	)
+})
+
+func appSchema() *jsonschema.Schema {
+	return object(
+		textKey("url", "The app's public origin.").needed(),
+		textKey("upstream", "Where to proxy to, or builtin:whoami. Omit it behind nginx, Caddy or Traefik."),
+		secretKey("secret", "Signs X-User-Sig. At least 16 characters."),
+		ruleKey("allow", "Who may use the app.").needed(),
+		textsKey("public", "Paths that need no login: exact, or a prefix that ends in /."),
+		listKey("rules", "Permissions that paths require.", object(
+			textKey("path", "Exact, or a prefix that ends in /.").needed(),
+			textsKey("methods", "By default, all."),
+			textKey("require", "A permission, as resource:verb.").needed(),
+		)),
+		mapKey("headers", "More identity headers: each name, and what it carries.", choiceKey("", "",
+			"sub", "name", "login", "email", "groups", "groups_csv", "permissions", "external_id").Schema),
+		textsKey("pass_groups", "Passes only these groups. An entry may end in *."),
+		textKey("jwt_header", "A header to carry the identity as a signed JWT."),
+		boolKey("share_host", "Accepts that the app shares a host name with an environment's url.", false),
+	)
+}
+
+func ruleKey(name, description string) key {
+	rule := object(
+		boolKey("signed_in", "Anyone who is signed in.", false),
+		textsKey("subjects", "Each as provider:subject."),
+		textsKey("groups", "Each as provider:group."),
+		textsKey("emails", "Verified addresses."),
+		textsKey("email_domains", "Domains of verified addresses, matched exactly."),
+		textsKey("roles", "Roles of this environment."),
+		textsKey("providers", "Narrows the rule to sign-ins through these providers."),
+	)
+	rule.Description = description
+	return key{name: name, Schema: rule}
+}
+
+// key is one property of an object.
+type key struct {
+	*jsonschema.Schema
+	name     string
+	required bool
+}
+
+func (k key) needed() key {
+	k.required = true
+	return k
+}
+
+func (k key) or(fallback string) key {
+	k.Default = json.RawMessage(strconv.Quote(fallback))
+	return k
+}
+
+func object(keys ...key) *jsonschema.Schema {
+	schema := &jsonschema.Schema{
+		Type:                 "object",
+		Properties:           map[string]*jsonschema.Schema{},
+		AdditionalProperties: &jsonschema.Schema{Not: &jsonschema.Schema{}},
+	}
+	for _, k := range keys {
+		schema.Properties[k.name] = k.Schema
+		schema.PropertyOrder = append(schema.PropertyOrder, k.name)
+		if k.required {
+			schema.Required = append(schema.Required, k.name)
+		}
+	}
+	return schema
+}
+
+func section(name, description string, keys ...key) key {
+	schema := object(keys...)
+	schema.Description, schema.Default = description, json.RawMessage("{}")
+	return key{name: name, Schema: schema}
+}
+
+func typedKey(kind, name, description string) key {
+	return key{name: name, Schema: &jsonschema.Schema{Type: kind, Description: description}}
+}
+
+func textKey(name, description string) key { return typedKey("string", name, description) }
+
+func secretKey(name, description string) key {
+	k := textKey(name, description)
+	k.WriteOnly = true
+	return k
+}
+
+func durationKey(name, description string) key {
+	k := textKey(name, description)
+	k.Format = durationFormat
+	return k
+}
+
+func choiceKey(name, description string, choices ...string) key {
+	k := textKey(name, description)
+	for _, choice := range choices {
+		k.Enum = append(k.Enum, choice)
+	}
+	return k
+}
+
+func boolKey(name, description string, fallback bool) key {
+	k := typedKey("boolean", name, description)
+	k.Default = json.RawMessage(strconv.FormatBool(fallback))
+	return k
+}
+
+func countKey(name, description string, fallback int) key {
+	k := typedKey("integer", name, description)
+	k.Default = json.RawMessage(strconv.Itoa(fallback))
+	return k
+}
+
+func listKey(name, description string, items *jsonschema.Schema) key {
+	k := typedKey("array", name, description)
+	k.Items = items
+	return k
+}
+
+func textsKey(name, description string) key {
+	return listKey(name, description, &jsonschema.Schema{Type: "string"})
+}
+
+func mapKey(name, description string, values *jsonschema.Schema) key {
+	k := typedKey("object", name, description)
+	k.AdditionalProperties = values
+	return k
+}

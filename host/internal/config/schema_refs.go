@@ -1,0 +1,62 @@
+package config
+
+import (
+	"encoding/json"
+	"errors"
+	"regexp"
+	"strings"
+)
+
+// maxSchemaSize bounds a schema's values, with each reference written out.
+const maxSchemaSize = 100_000
+
+var definitionRef = regexp.MustCompile(`^#/(\$defs|definitions)/[\w.-]+$`)
+
+// checkRefs refuses a plugin's schema whose references loop or multiply, since
+// the validator would follow them until the host ran out of stack.
+func checkRefs(text json.RawMessage) error {
+	if len(text) == 0 {
+		return nil
+	}
+	var w refWalker
+	if err := json.Unmarshal(text, &w.root); err != nil {
+		return err
+	}
+	return w.walk(w.root, 0)
+}
+
+type refWalker struct {
+	root    map[string]any
+	visited int
+}
+
+func (w *refWalker) walk(part any, depth int) error {
+	if w.visited++; w.visited > maxSchemaSize || depth > maxDepth {
+		return errors.New("it is too large, or a $ref leads back to itself")
+	}
+	var inner []any
+	switch part := part.(type) {
+	case []any:
+		inner = part
+	case map[string]any:
+		for keyword, content := range part {
+			target, isText := content.(string)
+			switch keyword = strings.ToLower(keyword); {
+			case !isText:
+				inner = append(inner, content)
+			case keyword == "$ref" && definitionRef.MatchString(target):
+				path := strings.Split(target, "/")
+				definitions, _ := w.root[path[1]].(map[string]any)
+				inner = append(inner, definitions[path[2]])
+			case keyword == "$ref" || keyword == "$dynamicref" || keyword == "$id" && depth > 0:
+				return errors.New("a reference must be of the form #/$defs/NAME")
+			}
+		}
+	}
+	for _, content := range inner {
+		if err := w.walk(content, depth+1); err != nil {
+			return err
+		}
+	}
+	return nil
+}

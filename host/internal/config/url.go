@@ -1,0 +1,145 @@
+package config
+
+import (
+	"net/netip"
+	"net/url"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"golang.org/x/net/idna"
+
+	"github.com/foyer-auth/foyer/core"
+)
+
+var (
+	hostName = regexp.MustCompile(`^[a-z0-9_-]+(\.[a-z0-9_-]+)*$`)
+	basePath = regexp.MustCompile(`^(/[A-Za-z0-9_~-][A-Za-z0-9._~-]*)*$`)
+)
+
+// httpURL returns a URL in its one canonical form, or nil. Messages never quote
+// it, since it might hold a password.
+func httpURL(v value) *url.URL {
+	u, err := url.Parse(strings.TrimSpace(v.text))
+	switch {
+	case err != nil || u.Scheme != "https" && u.Scheme != "http" || u.Hostname() == "":
+		v.fail("must be a URL that starts with https:// or http://")
+		return nil
+	case u.User != nil || u.RawQuery != "" || u.Fragment != "":
+		v.fail("must not hold a name, a password, a query or a fragment")
+		return nil
+	}
+	host, ok := canonicalHost(u.Hostname())
+	if !ok {
+		v.fail("has a host name that is not valid")
+		return nil
+	}
+	if u.Port() != "" {
+		port, err := strconv.ParseUint(u.Port(), 10, 16)
+		if err != nil || port == 0 {
+			v.fail("has a port that is not between 1 and 65535")
+			return nil
+		}
+		if usual := u.Scheme == "https" && port == 443 || u.Scheme == "http" && port == 80; !usual {
+			host += ":" + strconv.FormatUint(port, 10)
+		}
+	}
+	return &url.URL{
+		Scheme: u.Scheme, Host: host,
+		Path: strings.TrimRight(u.Path, "/"), RawPath: strings.TrimRight(u.RawPath, "/"),
+	}
+}
+
+// canonicalHost spells a host as a browser sends it.
+func canonicalHost(host string) (string, bool) {
+	if addr, err := netip.ParseAddr(host); err == nil && addr.Is6() {
+		return "[" + addr.String() + "]", addr.Zone() == ""
+	}
+	host = strings.TrimSuffix(lowerASCII(host), ".")
+	if hostName.MatchString(host) {
+		return host, true
+	}
+	host, err := idna.Lookup.ToASCII(host)
+	return host, err == nil && hostName.MatchString(host)
+}
+
+// lowerASCII leaves other letters alone: the Kelvin sign must not become a k.
+func lowerASCII(s string) string {
+	return strings.Map(func(r rune) rune {
+		if 'A' <= r && r <= 'Z' {
+			return r + 'a' - 'A'
+		}
+		return r
+	}, s)
+}
+
+// publicURL is one that browsers send cookies to.
+func publicURL(v value, insecureHTTP bool) *url.URL {
+	u := httpURL(v)
+	if u != nil && u.Scheme == "http" && !insecureHTTP && !core.IsLoopback(u.Hostname()) {
+		v.fail("plain http to %s is unsafe; use https, or set insecure_http: true", u.Hostname())
+	}
+	return u
+}
+
+func baseURL(v value, insecureHTTP bool) *url.URL {
+	u := publicURL(v, insecureHTTP)
+	switch {
+	case u == nil:
+	case u.RawPath != "" || !basePath.MatchString(u.Path):
+		v.fail("its path may hold only letters, digits, dots, -, _ and ~ between single slashes")
+	case strings.HasPrefix(u.Path+"/", "/_foyer/"):
+		v.fail("the path /_foyer is reserved")
+	}
+	return u
+}
+
+func origin(v value, insecureHTTP bool) *url.URL {
+	u := publicURL(v, insecureHTTP)
+	if u != nil && u.Path != "" {
+		v.fail("must be an origin such as https://app.example.com, with no path")
+	}
+	return u
+}
+
+// checkHosts sees that each request has one owner, and that no app can script a
+// sign-in page unless the operator has accepted that.
+func checkHosts(c *Config, environments value) {
+	bases := map[string]string{}
+	// Cookies ignore ports, so this goes by host name alone.
+	signInHosts := map[string][]string{}
+	for name, v := range environments.all() {
+		e := c.Environments[name]
+		if e == nil || e.URL == nil {
+			continue
+		}
+		base := e.URL.Host + e.URL.Path
+		if other, taken := bases[base]; taken {
+			v.get("url").fail("is also the url of environment %s; give each its own host or path", other)
+		}
+		bases[base] = name
+		signInHosts[e.URL.Hostname()] = append(signInHosts[e.URL.Hostname()], name)
+	}
+
+	owners := map[string]string{}
+	for name, v := range environments.all() {
+		e := c.Environments[name]
+		for appName, written := range v.get("apps").all() {
+			if e == nil || e.Apps[appName] == nil || e.Apps[appName].URL == nil {
+				continue
+			}
+			app := e.Apps[appName]
+			if other, taken := owners[app.URL.Host]; taken {
+				written.get("url").fail("is also the url of %s; give each app its own host or port", other)
+			}
+			owners[app.URL.Host] = written.key
+			for _, neighbour := range signInHosts[app.URL.Hostname()] {
+				if !app.ShareHost && (neighbour != name || len(e.Apps) > 1) {
+					written.get("url").fail("shares its host name with the url of environment %s, so the app could act "+
+						"as anyone who visits it; give it its own host name, or set share_host: true", neighbour)
+					break
+				}
+			}
+		}
+	}
+}
