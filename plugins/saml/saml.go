@@ -1,0 +1,209 @@
+// Package saml signs people in as a SAML 2.0 service provider.
+package saml
+
+import (
+	"cmp"
+	"context"
+	"encoding/xml"
+	"errors"
+	"net/url"
+	"time"
+
+	"github.com/crewjam/saml"
+	dsig "github.com/russellhaering/goxmldsig"
+
+	"github.com/foyer-auth/foyer/core"
+)
+
+// Plugin is the SAML provider.
+var Plugin = core.Define(core.Info{
+	Name:    "saml",
+	Version: "0.1.0",
+	Summary: "SAML 2.0, with encrypted assertions and single logout",
+}, newProvider)
+
+const (
+	clockSkew = 3 * time.Minute
+	// Anyone can send a message signed by an unknown key, so few may cause a fetch.
+	reloadInterval = time.Minute
+)
+
+// The library has these only as globals, and allows no skew in the second.
+func init() {
+	saml.MaxClockSkew = clockSkew
+	saml.MaxIssueDelay = clockSkew + 90*time.Second
+}
+
+type provider struct {
+	inst   core.Instance
+	config config
+	// base has what is known without the keys or the IdP. Each call works on a copy.
+	base           saml.ServiceProvider
+	idp            core.Cached[identityProvider]
+	keys           core.Cached[keyPair]
+	reloadInterval time.Duration
+}
+
+func newProvider(_ context.Context, inst core.Instance, c config) (*provider, error) {
+	if problems := c.check(inst); len(problems) > 0 {
+		return nil, problems
+	}
+	metadataURL, metadataErr := url.Parse(inst.MetadataURL)
+	callbackURL, callbackErr := url.Parse(inst.CallbackURL)
+	logoutURL, logoutErr := url.Parse(inst.LogoutURL)
+	if err := errors.Join(metadataErr, callbackErr, logoutErr); err != nil {
+		return nil, err
+	}
+	p := &provider{inst: inst, config: c, reloadInterval: reloadInterval, base: saml.ServiceProvider{
+		EntityID:                         c.EntityID,
+		MetadataURL:                      *metadataURL,
+		AcsURL:                           *callbackURL,
+		SloURL:                           *logoutURL,
+		AuthnNameIDFormat:                c.nameIDFormat(),
+		AssertionConsumerServiceBindings: []string{saml.HTTPPostBinding},
+		LogoutBindings:                   []string{saml.HTTPRedirectBinding, saml.HTTPPostBinding},
+		LogoutSignatureMethod:            dsig.RSASHA256SignatureMethod,
+		RejectSHA1Signatures:             !c.AllowSHA1,
+		// Operators upload the metadata once, so it must not expire.
+		MetadataOmitValidUntil: true,
+		// The Metadata Interoperability Profile: a certificate only carries a key.
+		IgnoreCertificateExpiry: true,
+	}}
+	if c.SignRequests {
+		p.base.SignatureMethod = dsig.RSASHA256SignatureMethod
+	}
+
+	var problems core.Problems
+	p.configureSource(&problems)
+	p.configureKeys(&problems)
+	return p, problems.Err()
+}
+
+func (p *provider) configureSource(problems *core.Problems) {
+	c := p.config
+	parser := metadataParser{inst: p.inst, entityID: c.IDPEntityID, binding: bindings[c.Binding]}
+	if c.MetadataCertificate != "" {
+		var err error
+		parser.signers, err = parseCertificates(c.MetadataCertificate)
+		problems.Check("metadata_certificate", err)
+	}
+	p.idp.MaxAge = cmp.Or(time.Duration(c.MetadataRefresh), time.Hour)
+	p.idp.OnStale = func(err error) { p.inst.Logger.Warn("using the last good copy of the IdP's metadata", "error", err) }
+
+	switch {
+	case c.MetadataURL != "":
+		fetcher, err := newMetadataFetcher(c, parser)
+		problems.Check("ca", err)
+		p.idp.Fetch = fetcher.fetch
+	case c.Metadata != "":
+		idp, err := parser.parse([]byte(c.Metadata))
+		problems.Check("metadata", err)
+		// Nothing could renew it: the operator decides when a file is out of date.
+		idp.ValidUntil = time.Time{}
+		p.idp.Fetch = fixed(idp, nil)
+	case c.SSOURL != "":
+		idp, err := idpFromOptions(c)
+		problems.Check("certificate", err)
+		p.idp.Fetch = fixed(idp, nil)
+	default:
+		// Not a problem of configuration: many IdPs want our metadata before they give theirs.
+		p.idp.Fetch = fixed(identityProvider{}, core.Unavailablef("no IdP is set yet; set metadata_url, metadata or sso_url"))
+	}
+}
+
+func (p *provider) configureKeys(problems *core.Problems) {
+	p.keys.MaxAge = 24 * time.Hour
+	p.keys.Fetch = func(ctx context.Context) (keyPair, error) { return storedKeyPair(ctx, p.inst.Storage) }
+	if p.config.SPKey != "" {
+		pair, err := parseKeyPair([]byte(p.config.SPCertificate), []byte(p.config.SPKey))
+		problems.Check("sp_key", err)
+		p.keys.Fetch = fixed(pair, nil)
+	}
+}
+
+func fixed[T any](value T, err error) func(context.Context) (T, error) {
+	return func(context.Context) (T, error) { return value, err }
+}
+
+// Probe sees that the IdP's metadata can be had.
+func (p *provider) Probe(ctx context.Context) error {
+	idp, err := p.idp.Get(ctx)
+	return cmp.Or(err, idp.checkCurrent())
+}
+
+// Metadata does not need the IdP.
+func (p *provider) Metadata(ctx context.Context) (core.Document, error) {
+	sp, err := p.withKeys(ctx)
+	if err != nil {
+		return core.Document{}, err
+	}
+	body, err := xml.MarshalIndent(sp.Metadata(), "", "  ")
+	return core.Document{ContentType: "application/samlmetadata+xml", Body: append([]byte(xml.Header), body...)}, err
+}
+
+func (p *provider) withKeys(ctx context.Context) (*saml.ServiceProvider, error) {
+	pair, err := p.keys.Get(ctx)
+	if err != nil {
+		return nil, err
+	}
+	sp := p.base
+	sp.Key, sp.Certificate = pair.key, pair.certificate
+	return &sp, nil
+}
+
+// serviceProvider returns the library's object for one call, and the IdP that it trusts.
+func (p *provider) serviceProvider(ctx context.Context) (*saml.ServiceProvider, identityProvider, error) {
+	idp, err := p.idp.Get(ctx)
+	if err = cmp.Or(err, idp.checkCurrent()); err != nil {
+		return nil, idp, err
+	}
+	sp, err := p.withKeys(ctx)
+	if err != nil {
+		return nil, idp, err
+	}
+	sp.IDPMetadata = idp.descriptor()
+	sp.ReplayCache = replayCache(func(id string, expires time.Time) error {
+		return core.UseOnce(ctx, p.inst.Storage, "SAML message", id, expires)
+	})
+	if idp.WantsSignedRequests {
+		sp.SignatureMethod = dsig.RSASHA256SignatureMethod
+	}
+	return sp, idp, nil
+}
+
+type replayCache func(id string, expires time.Time) error
+
+func (c replayCache) Consume(id string, expires time.Time) error { return c(id, expires) }
+
+// verify runs a check of the library's. If the IdP seems to have rolled its key
+// without notice, it fetches the metadata and runs the check once more.
+func (p *provider) verify(ctx context.Context, check func(*saml.ServiceProvider) error) error {
+	run := func() error {
+		sp, _, err := p.serviceProvider(ctx)
+		if err != nil {
+			return err
+		}
+		return check(sp)
+	}
+	err := run()
+	if errors.Is(err, saml.ErrUntrustedCertificate) && p.config.MetadataURL != "" {
+		if _, reloadErr := p.idp.Reload(ctx, p.reloadInterval); reloadErr == nil {
+			return run()
+		}
+	}
+	return err
+}
+
+// refusal gives an error from verify its kind, and the cause that the library hides.
+func refusal(what string, err error) error {
+	invalid, fromLibrary := errors.AsType[*saml.InvalidResponseError](err)
+	switch {
+	case !fromLibrary:
+		return err
+	case errors.Is(err, core.ErrUnavailable):
+		return invalid.PrivateErr
+	case errors.Is(err, saml.ErrUntrustedCertificate):
+		return core.Invalidf("the %s is signed with a certificate that is not the IdP's; has its key changed?", what)
+	}
+	return core.Invalidf("the %s is refused: %.400s", what, invalid.PrivateErr)
+}
