@@ -1,0 +1,111 @@
+package github
+
+import (
+	"context"
+	"net/http"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/foyer-auth/foyer/core"
+	"github.com/foyer-auth/foyer/core/oauth"
+)
+
+const maxPages = 50
+
+type address struct {
+	Email    string `json:"email"`
+	Primary  bool   `json:"primary"`
+	Verified bool   `json:"verified"`
+}
+
+type organisation struct {
+	Login string `json:"login"`
+}
+
+type team struct {
+	Slug         string       `json:"slug"`
+	Organisation organisation `json:"organization"`
+}
+
+// verifiedEmail returns the primary address, or "" if it is unverified or withheld.
+func (p *provider) verifiedEmail(ctx context.Context, api oauth.API) (string, error) {
+	addresses, err := list[address](ctx, api, p.api, "/user/emails")
+	if oauth.HasStatus(err, http.StatusForbidden) || oauth.HasStatus(err, http.StatusNotFound) {
+		// The person took the scope out of the request.
+		return "", nil
+	}
+	for _, each := range addresses {
+		if each.Primary && each.Verified {
+			return each.Email, nil
+		}
+	}
+	return "", err
+}
+
+// groups are in lower case, because GitHub's names have no fixed one.
+func (p *provider) groups(ctx context.Context, api oauth.API) ([]string, error) {
+	orgs, err := list[organisation](ctx, api, p.api, "/user/orgs")
+	if err != nil {
+		return nil, err
+	}
+	var groups []string
+	for _, org := range orgs {
+		if p.counts(org) {
+			groups = append(groups, strings.ToLower(org.Login))
+		}
+	}
+	if len(groups) == 0 && len(p.config.Orgs) > 0 && !p.config.AllowNonMembers {
+		return nil, core.Deniedf("GitHub does not show you as a member of %s. If you are one, the organisation may not "+
+			"have approved this application yet: ask for that under Settings, Applications at GitHub",
+			strings.Join(p.config.Orgs, " or "))
+	}
+	if len(groups) == 0 {
+		return nil, nil
+	}
+
+	teams, err := list[team](ctx, api, p.api, "/user/teams")
+	if err != nil {
+		return nil, err
+	}
+	for _, each := range teams {
+		if p.counts(each.Organisation) {
+			groups = append(groups, strings.ToLower(each.Organisation.Login+"/"+each.Slug))
+		}
+	}
+	return groups, nil
+}
+
+func (p *provider) counts(org organisation) bool {
+	matches := func(name string) bool { return strings.EqualFold(name, org.Login) }
+	return org.Login != "" && (len(p.config.Orgs) == 0 || slices.ContainsFunc(p.config.Orgs, matches))
+}
+
+var nextLink = regexp.MustCompile(`<([^>]*)>\s*;\s*rel="?next\b`)
+
+// list reads every page, and fails rather than return a part.
+func list[T any](ctx context.Context, api oauth.API, base *url.URL, path string) ([]T, error) {
+	var all []T
+	target := base.String() + path + "?per_page=100"
+	for range maxPages {
+		var page []T
+		header, err := api.GetPage(ctx, target, &page)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, page...)
+
+		link := nextLink.FindStringSubmatch(strings.Join(header.Values("Link"), ","))
+		if link == nil {
+			return all, nil
+		}
+		// The token goes wherever the link leads.
+		next, err := base.Parse(link[1])
+		if err != nil || next.Scheme != base.Scheme || next.Host != base.Host {
+			return nil, core.Unavailablef("the next page of GitHub's %s is on another server", path)
+		}
+		target = next.String()
+	}
+	return nil, core.Unavailablef("GitHub's %s has more than %d pages", path, maxPages)
+}
