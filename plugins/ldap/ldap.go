@@ -1,0 +1,170 @@
+// Package ldap signs people in with their password in an LDAP directory: it
+// searches for their entry, then binds as it.
+package ldap
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/go-ldap/ldap/v3"
+
+	"github.com/foyer-auth/foyer/core"
+)
+
+// Plugin is the LDAP provider.
+var Plugin = core.Define(core.Info{
+	Name:    "ldap",
+	Version: "0.1.0",
+	Summary: "Passwords in OpenLDAP, Active Directory or another LDAP directory",
+}, newProvider)
+
+const maxInput = 1024
+
+type provider struct {
+	inst      core.Instance
+	config    config
+	server    server
+	groupBase *ldap.DN
+}
+
+func newProvider(_ context.Context, inst core.Instance, given config) (*provider, error) {
+	c, problems := given.withDefaults()
+	s, serverProblems := newServer(inst, c)
+	problems = append(problems, serverProblems...)
+	groupBase, err := ldap.ParseDN(c.GroupBaseDN)
+	if err != nil && given.GroupBaseDN != "" {
+		problems.Add("group_base_dn", "is not a DN such as ou=groups,dc=example,dc=com")
+	}
+	return &provider{inst: inst, config: c, server: s, groupBase: groupBase}, problems.Err()
+}
+
+// Probe sees that the searching account works, and that base_dn exists.
+func (p *provider) Probe(ctx context.Context) error {
+	return p.asSearcher(ctx, func(conn *ldap.Conn) error {
+		_, err := p.search(conn, p.config.BaseDN, ldap.ScopeBaseObject, "(objectClass=*)")
+		return err
+	})
+}
+
+func (p *provider) LoginURL(context.Context, core.State) (core.Login, error) {
+	return core.PasswordLogin("Username"), nil
+}
+
+func (p *provider) HandleCallback(ctx context.Context, cb core.Callback, _ core.State) (core.Identity, error) {
+	name, password := strings.TrimSpace(cb.Form.Get("username")), cb.Form.Get("password")
+	// To LDAP, a bind with no password is an anonymous one, and succeeds (RFC 4513,
+	// section 5.1.2). Some servers read a password only as far as a NUL.
+	if password == "" || len(password) > maxInput || strings.Contains(password, "\x00") || !isText(name) {
+		return core.Identity{}, core.WrongPassword("")
+	}
+	var id core.Identity
+	err := p.asSearcher(ctx, func(conn *ldap.Conn) error {
+		entry, err := p.authenticate(conn, name, password)
+		if err != nil {
+			return err
+		}
+		// Groups are read with the same rights as in Refresh.
+		if err := p.bindSearcher(conn); err != nil {
+			return err
+		}
+		id, err = p.identify(conn, entry)
+		return err
+	})
+	return id, err
+}
+
+func (p *provider) authenticate(conn *ldap.Conn, name, password string) (*ldap.Entry, error) {
+	entry, err := p.search(conn, p.config.BaseDN, ldap.ScopeWholeSubtree, fill(p.config.UserFilter, name, ""))
+	if errors.Is(err, errAmbiguous) {
+		p.inst.Logger.Warn("user_filter matches more than one entry for a name, so neither can sign in by it")
+	} else if err != nil {
+		return nil, err
+	}
+	if entry == nil {
+		// Take the same steps as for a known name. The outcome means nothing.
+		_ = conn.Bind("cn="+rand.Text()+","+p.config.BaseDN, rand.Text())
+		return nil, core.WrongPassword("")
+	}
+
+	err = conn.Bind(entry.DN, password)
+	// Servers report a locked or expired account with any of these.
+	if ldap.IsErrorAnyOf(err, ldap.LDAPResultInvalidCredentials, ldap.LDAPResultInappropriateAuthentication,
+		ldap.LDAPResultConstraintViolation, ldap.LDAPResultUnwillingToPerform) {
+		subject, _ := p.subjectOf(entry)
+		return nil, core.WrongPassword(subject)
+	}
+	if err != nil {
+		return nil, core.Unavailablef("checking a password: %w", err)
+	}
+	return entry, nil
+}
+
+// Refresh finds the person by their subject, so it follows a rename or a move.
+func (p *provider) Refresh(ctx context.Context, old core.Identity) (core.Identity, error) {
+	if len(old.Private) == 0 || old.Authority != p.authority() {
+		return core.Identity{}, core.Deniedf("this sign-in came from another directory")
+	}
+	var id core.Identity
+	err := p.asSearcher(ctx, func(conn *ldap.Conn) error {
+		entry, err := p.stillAllowed(conn, old.Private)
+		if err != nil {
+			return err
+		}
+		id, err = p.identify(conn, entry)
+		return err
+	})
+	if err == nil && id.Subject != old.Subject {
+		return core.Identity{}, core.Deniedf("your entry in the directory has changed; sign in again")
+	}
+	return id, err
+}
+
+func (p *provider) stillAllowed(conn *ldap.Conn, private []byte) (*ldap.Entry, error) {
+	// After a change of attribute, finding nobody would not mean that they are gone.
+	rawSubject, sameAttribute := strings.CutPrefix(string(private), p.config.Attributes.Subject+"=")
+	if !sameAttribute {
+		return nil, core.Deniedf("the directory's settings have changed; sign in again")
+	}
+	bySubject := "(" + p.config.Attributes.Subject + "=" + ldap.EscapeFilter(rawSubject) + ")"
+	entry, err := p.search(conn, p.config.BaseDN, ldap.ScopeWholeSubtree, bySubject)
+	if err != nil {
+		return nil, err
+	}
+	if entry == nil {
+		return nil, core.Gonef("you are no longer in the directory")
+	}
+	anyName := strings.ReplaceAll(p.config.UserFilter, "{username}", "*")
+	if entry, err = p.search(conn, entry.DN, ldap.ScopeBaseObject, anyName); err == nil && entry == nil {
+		return nil, core.Deniedf("the directory no longer lets you sign in")
+	}
+	return entry, err
+}
+
+func (p *provider) asSearcher(ctx context.Context, work func(*ldap.Conn) error) error {
+	return p.server.with(ctx, func(conn *ldap.Conn) error {
+		if err := p.bindSearcher(conn); err != nil {
+			return err
+		}
+		return work(conn)
+	})
+}
+
+func (p *provider) bindSearcher(conn *ldap.Conn) error {
+	_, err := conn.SimpleBind(&ldap.SimpleBindRequest{
+		Username:           p.config.BindDN,
+		Password:           string(p.config.BindPassword),
+		AllowEmptyPassword: p.config.BindDN == "",
+	})
+	if err != nil {
+		return core.Unavailablef("binding as bind_dn: %w", err)
+	}
+	return nil
+}
+
+func isText(s string) bool {
+	return s != "" && len(s) <= maxInput && utf8.ValidString(s) && !strings.ContainsFunc(s, unicode.IsControl)
+}
