@@ -214,32 +214,3 @@ func checkDescription(d *core.Description) error {
 		checkSize("bytes of schema", len(d.Schema), maxDocument),
 	)
 }
-
-// tame makes a plugin's error fit for a page, a log and a terminal.
-func tame(err error) error {
-	if problems, ok := errors.AsType[core.Problems](err); ok {
-		var tamed core.Problems
-		for _, problem := range problems[:min(len(problems), maxProblems)] {
-			tamed.Add(printable(problem.Field, maxText), "%s", printable(problem.Message, maxText))
-		}
-		return tamed
-	}
-	if failure, ok := errors.AsType[*core.Error](err); ok {
-		return &core.Error{
-			Kind:        failure.Kind,
-			Cause:       errors.New(cmp.Or(printable(failure.Error(), maxText), failure.Kind.Error())),
-			ThrottleKey: printable(failure.ThrottleKey, maxSubject),
-		}
-	}
-	return err
-}
-
-// printable cuts s to limit bytes, and turns control characters into spaces.
-func printable(s string, limit int) string {
-	return strings.Map(func(r rune) rune {
-		if isControl(r) {
-			return ' '
-		}
-		return r
-	}, strings.ToValidUTF8(s[:min(len(s), limit)], ""))
-}

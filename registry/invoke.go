@@ -31,11 +31,11 @@ func (c call[T]) on(ctx context.Context, p *Provider) (T, error) {
 	result, err := c.deliver(ctx, p)
 	if err == nil && c.check != nil {
 		if fault := c.check(result); fault != nil {
-			err = core.Unavailablef("plugin %q gave a bad answer to %s: %w", p.spec.Plugin, c.name, fault)
+			err = faultf("plugin %q gave a bad answer to %s: %w", p.spec.Plugin, c.name, fault)
 		}
 	}
 	if c.needs == "" && errors.Is(err, errors.ErrUnsupported) {
-		err = core.Unavailablef("plugin %q does not implement %s", p.spec.Plugin, c.name)
+		err = faultf("plugin %q does not implement %s", p.spec.Plugin, c.name)
 	}
 	if notify := p.registry.options.OnCall; notify != nil {
 		notify(p.spec.Plugin, c.name, time.Since(start), err)
@@ -73,11 +73,11 @@ func (c call[T]) deliver(caller context.Context, p *Provider) (result T, err err
 			bound.proc.health.answered(c.name)
 		case d.code != codes.Unavailable && ranOut(ctx, caller):
 			bound.proc.health.timedOut(c.name)
-			return result, core.Unavailablef("plugin %q gave no answer to %s within %s",
+			return result, faultf("plugin %q gave no answer to %s within %s",
 				p.spec.Plugin, c.name, p.registry.options.Timeout)
 		case d.code == codes.Unavailable && bound.proc.lost(ctx):
 			if d.sent && !repeats {
-				return result, core.Unavailablef("plugin %q ended during %s", p.spec.Plugin, c.name)
+				return result, faultf("plugin %q ended during %s", p.spec.Plugin, c.name)
 			}
 			dead, repeats = bound.proc, repeats && !d.sent
 			continue

@@ -125,7 +125,7 @@ func TestAMisbehavingCallFailsAlone(t *testing.T) {
 	} {
 		id, err := ask(p, c.do, c.arg)
 		r.wantError(err, c.want)
-		if !errors.Is(err, core.ErrUnavailable) || id.Subject != "" {
+		if !errors.Is(err, core.ErrUnavailable) || !IsFault(err) || id.Subject != "" {
 			t.Errorf("%s gave %q, %v", c.do, id.Subject, err)
 		}
 	}

@@ -42,7 +42,7 @@ func (p *Provider) configBlock() *block {
 }
 
 func (b *block) value(r *report) value {
-	return value{node: b.config, key: b.key + ".config", report: r}
+	return value{node: b.config, key: joinKey(b.key, "config"), report: r}
 }
 
 // Incomplete reports whether Load found a fault in the plugin's name or within

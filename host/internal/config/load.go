@@ -59,6 +59,20 @@ func Defaults(source Source) (*Config, error) {
 	return c, l.problems.Err()
 }
 
+// LoadProvider reads a file that holds one provider's config block and nothing else.
+func LoadProvider(source Source, plugin string) (*Provider, error) {
+	l := newLoader(source)
+	path := absolute(l.workDir, source.Path)
+	l.dir = filepath.Dir(path)
+	root := l.parse(path)
+	if root == nil {
+		return nil, l.problems.Err()
+	}
+	config := l.resolve(value{node: root, report: &l.report})
+	p := &Provider{ID: plugin, Plugin: plugin, block: &block{provider: root.position, config: config}}
+	return p, l.problems.Err()
+}
+
 func newLoader(source Source) *loader {
 	l := &loader{
 		files:      files{seen: snapshot{}, texts: map[string]string{}},

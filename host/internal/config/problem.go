@@ -28,6 +28,9 @@ func (p Problem) Error() string {
 	return strings.Join(parts, ": ")
 }
 
+// Within reports whether the problem lies at or below a dotted key.
+func (p Problem) Within(key string) bool { return strings.HasPrefix(p.Key+".", key+".") }
+
 // Unwrap returns the error that [Provider.Locate] gave a position to, if any.
 func (p Problem) Unwrap() error { return p.cause }
 

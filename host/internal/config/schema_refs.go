@@ -60,3 +60,16 @@ func (w *refWalker) walk(part any, depth int) error {
 	}
 	return nil
 }
+
+// CheckSchema returns an error unless a plugin's schema can describe a config block.
+func CheckSchema(text json.RawMessage) error {
+	resolved, err := resolveSchema(text)
+	if err != nil {
+		return err
+	}
+	root := conformer{root: resolved.Schema()}.follow(resolved.Schema())
+	if typeFor(root, &node{kind: mapKind}) != "object" {
+		return errors.New("it must describe an object")
+	}
+	return nil
+}

@@ -1,0 +1,63 @@
+package plugincli
+
+import (
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/foyer-auth/foyer/host/internal/config"
+	"github.com/foyer-auth/foyer/registry"
+)
+
+// checkExposure objects to private files that lie where the sandbox lets plugins read.
+func (f *findings) checkExposure(c *config.Config, file, sandbox string) {
+	note := func(to *config.Problems, key, format string, args ...any) {
+		*to = append(*to, config.Problem{File: file, Key: key, Message: fmt.Sprintf(format, args...)})
+	}
+	if sandbox == "off" {
+		note(&f.Warnings, "plugins.sandbox", "no sandbox is in force, so plugins can read the configuration and the database")
+		return
+	}
+	private := map[string]string{}
+	for _, path := range append([]string{c.DataDir}, c.PrivateFiles...) {
+		private[path] = realPath(path)
+	}
+	examine := func(key, who string, readable []string) {
+		for _, root := range readable {
+			realRoot := realPath(root)
+			for _, path := range slices.Sorted(maps.Keys(private)) {
+				if within(realRoot, private[path]) || within(private[path], realRoot) {
+					note(&f.Problems, key, "%s can read %s, and so %s; keep private files elsewhere", who, root, path)
+				}
+			}
+		}
+	}
+	examine("", "every plugin", registry.Readable(registry.PluginOptions{}))
+	for _, name := range slices.Sorted(maps.Keys(c.Plugins.Options)) {
+		key, granted := "plugins.options."+name+".read", c.Plugins.Options[name].Read
+		examine(key, "plugin "+name, granted)
+		for _, path := range granted {
+			if _, err := os.Stat(path); err != nil {
+				note(&f.Warnings, key, "%v", err)
+			}
+		}
+	}
+}
+
+// realPath follows links, as the kernel does, even in a path that is yet to be made.
+func realPath(path string) string {
+	if resolved, err := filepath.EvalSymlinks(path); err == nil {
+		return resolved
+	}
+	if parent := filepath.Dir(path); parent != path {
+		return filepath.Join(realPath(parent), filepath.Base(path))
+	}
+	return path
+}
+
+func within(dir, path string) bool {
+	relative, err := filepath.Rel(dir, path)
+	return err == nil && filepath.IsLocal(relative)
+}

@@ -1,0 +1,112 @@
+package plugincli
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/foyer-auth/foyer/registry"
+)
+
+const launchAtOnce = 8
+
+// listing is one plugin, as list and info show it.
+type listing struct {
+	Name      string          `json:"name"`
+	Version   string          `json:"version"`
+	Summary   string          `json:"summary"`
+	Path      string          `json:"path"`
+	SHA256    string          `json:"sha256"`
+	Sandbox   string          `json:"sandbox"`
+	Abilities []string        `json:"abilities"`
+	Schema    json.RawMessage `json:"schema,omitempty"`
+	Error     string          `json:"error,omitempty"`
+}
+
+func inspect(ctx context.Context, r *registry.Registry, name string) (listing, error) {
+	found, err := r.Inspect(ctx, name)
+	l := listing{
+		Name: name, Version: found.Version, Summary: found.Summary, Path: found.Path,
+		SHA256: found.SHA256, Sandbox: found.Sandbox, Abilities: []string{}, Schema: found.Schema,
+	}
+	for _, ability := range found.Abilities {
+		l.Abilities = append(l.Abilities, string(ability))
+	}
+	if err != nil {
+		l.Error = err.Error()
+	}
+	return l, err
+}
+
+func listCommand(source sourceFunc) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "list",
+		Short: "Launch each installed plugin, and show its version, sum and abilities",
+		Args:  cobra.NoArgs,
+	}
+	asJSON := cmd.Flags().Bool("json", false, "print JSON")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		c, err := pluginSettings(source)
+		if err != nil {
+			return err
+		}
+		all, failures, err := inspectAll(cmd.Context(), c.RegistryOptions())
+		switch {
+		case err != nil:
+		case *asJSON:
+			err = writeJSON(cmd.OutOrStdout(), all)
+		case len(all) == 0:
+			_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s holds no %sNAME file.\n", c.Plugins.Dir, registry.FilePrefix)
+		default:
+			err = printListings(cmd.OutOrStdout(), all)
+		}
+		return errors.Join(append(failures, err)...)
+	}
+	return cmd
+}
+
+func inspectAll(ctx context.Context, options registry.Options) (all []listing, failures []error, err error) {
+	names, err := registry.Installed(options.Dir)
+	if err != nil {
+		return nil, nil, fmt.Errorf("plugins.dir: %w", err)
+	}
+	r, err := registry.New(options)
+	if err != nil {
+		return nil, nil, err
+	}
+	defer r.Close()
+
+	all, failures = make([]listing, len(names)), make([]error, len(names))
+	var launches errgroup.Group
+	launches.SetLimit(launchAtOnce)
+	for i, name := range names {
+		launches.Go(func() error {
+			all[i], failures[i] = inspect(ctx, r, name)
+			all[i].Schema = nil
+			return nil
+		})
+	}
+	err = launches.Wait()
+	return all, slices.DeleteFunc(failures, func(err error) bool { return err == nil }), err
+}
+
+func printListings(w io.Writer, all []listing) error {
+	table := newTable(w)
+	fmt.Fprintln(table, "NAME\tVERSION\tSHA-256\tSANDBOX\tABILITIES\tSUMMARY")
+	for _, l := range all {
+		if l.Error != "" {
+			l.Summary = "FAILED"
+		}
+		fmt.Fprintf(table, "%s\t%s\t%.12s\t%s\t%s\t%s\n", l.Name, cmp.Or(l.Version, "-"), cmp.Or(l.SHA256, "-"),
+			l.Sandbox, cmp.Or(strings.Join(l.Abilities, ","), "-"), l.Summary)
+	}
+	return table.Flush()
+}

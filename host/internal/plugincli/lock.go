@@ -1,0 +1,32 @@
+package plugincli
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/foyer-auth/foyer/registry"
+)
+
+func lockCommand(source sourceFunc) *cobra.Command {
+	return &cobra.Command{
+		Use:   "lock",
+		Short: "Pin the SHA-256 sums of the installed plugins, so that no others are launched",
+		Args:  cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			c, err := pluginSettings(source)
+			if err != nil {
+				return err
+			}
+			pins, err := registry.WriteLock(c.Plugins.Dir, c.Plugins.Lock)
+			if err != nil {
+				return err
+			}
+			for _, pin := range pins {
+				fmt.Fprintf(cmd.OutOrStdout(), "%s  %s\n", pin.SHA256, pin.Name)
+			}
+			_, err = fmt.Fprintf(cmd.OutOrStdout(), "Pinned %s in %s.\n", counted(len(pins), "plugin"), c.Plugins.Lock)
+			return err
+		},
+	}
+}

@@ -1,0 +1,39 @@
+package plugincli
+
+import (
+	"cmp"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/foyer-auth/foyer/host/internal/scaffold"
+	"github.com/foyer-auth/foyer/registry"
+)
+
+func newCommand() *cobra.Command {
+	var options scaffold.Options
+	cmd := &cobra.Command{
+		Use:   "new NAME",
+		Short: "Write a Go module with a working OAuth 2 provider and its test",
+		Args:  cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			options.Name = args[0]
+			program := registry.FilePrefix + options.Name
+			options.Dir = cmp.Or(options.Dir, program)
+			if err := scaffold.Write(options); err != nil {
+				return err
+			}
+			_, err := fmt.Fprintf(cmd.OutOrStdout(), `Wrote %[1]s. Next:
+
+  cd %[1]s
+  go mod tidy && go test ./...
+  go build ./cmd/%[2]s && foyer plugin test ./%[2]s
+`, options.Dir, program)
+			return err
+		},
+	}
+	cmd.Flags().StringVar(&options.Dir, "dir", "", "where to write it (default foyer-provider-NAME)")
+	cmd.Flags().StringVar(&options.SDK, "sdk", "", "a checkout of Foyer's core module, to use in place of a release")
+	cmd.Flags().StringVar(&options.Module, "module", "", "the module's path (default example.com/foyer-provider-NAME)")
+	return cmd
+}

@@ -1,0 +1,68 @@
+// Package plugincli holds the commands that launch plugins but need no database:
+// "foyer plugin" and "foyer check".
+package plugincli
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"text/tabwriter"
+
+	"github.com/spf13/cobra"
+
+	"github.com/foyer-auth/foyer/host/internal/config"
+)
+
+type sourceFunc = func() (config.Source, error)
+
+// Plugin returns "foyer plugin". Where source finds no file, defaults apply.
+func Plugin(source func() (config.Source, error)) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "plugin",
+		Short: "List, pin, create and test provider plugins",
+		Args:  cobra.NoArgs,
+		// With nothing to run, cobra would take an unknown subcommand for a success.
+		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	}
+	cmd.AddCommand(listCommand(source), infoCommand(source), lockCommand(source), newCommand(), testCommand(source))
+	return cmd
+}
+
+// pluginSettings loads the configuration for its plugins section. Faults in other
+// sections do not stop it: an operator may be here to find out how to mend them.
+func pluginSettings(source sourceFunc) (*config.Config, error) {
+	from, err := source()
+	if errors.Is(err, config.ErrNotFound) {
+		return config.Defaults(config.Source{Environ: os.Environ(), Overrides: from.Overrides})
+	}
+	if err != nil {
+		return nil, err
+	}
+	c, err := config.Load(from)
+	all, _ := errors.AsType[config.Problems](err)
+	var relevant config.Problems
+	for _, problem := range all {
+		if problem.Key == "" || problem.Within("plugins") {
+			relevant = append(relevant, problem)
+		}
+	}
+	return c, relevant.Err()
+}
+
+func writeJSON[T any](w io.Writer, content T) error {
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	encoder.SetEscapeHTML(false)
+	return encoder.Encode(content)
+}
+
+func newTable(w io.Writer) *tabwriter.Writer { return tabwriter.NewWriter(w, 0, 0, 2, ' ', 0) }
+
+func counted(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprintf("%d %s", n, noun)
+}
