@@ -7,15 +7,17 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/foyer-auth/foyer/core/backend"
 )
 
 // Foyer's own permissions.
 const (
 	// Read opens the administration pages and API for reading.
 	Read = "foyer:read"
-	// Manage disables, enables and binds accounts, and ends logins and tokens.
+	// Manage disables and enables accounts, and ends logins and tokens.
 	Manage = "foyer:manage"
-	// Admin does what can confer access: grants, merges, users and others' tokens.
+	// Admin does what can confer access: grants, merges, bindings, users and tokens.
 	Admin = "foyer:admin"
 	// Self lets a token manage its owner's account. Everyone holds it.
 	Self = "foyer:self"
@@ -49,7 +51,7 @@ type Set []string
 
 // Allows reports whether one member of s covers all that wanted names.
 func (s Set) Allows(wanted string) bool {
-	return slices.ContainsFunc(s, func(held string) bool { return covers(held, wanted) })
+	return slices.ContainsFunc(s, func(held string) bool { return backend.Covers(held, wanted) })
 }
 
 // Intersect returns, in order, what both sets allow.
@@ -66,28 +68,18 @@ func (s Set) Intersect(other Set) Set {
 	return slices.Compact(both)
 }
 
-func covers(held, wanted string) bool {
-	if held == everything || wanted == everything {
-		return held == everything
-	}
-	heldResource, heldVerb, _ := strings.Cut(held, ":")
-	resource, verb, _ := strings.Cut(wanted, ":")
-	reserved := resource == "foyer" || resource == "app"
-	return (heldResource == resource || heldResource == "*" && !reserved) && (heldVerb == verb || heldVerb == "*")
-}
-
 func meet(a, b string) (string, bool) {
 	switch {
-	case covers(a, b):
+	case backend.Covers(a, b):
 		return b, true
-	case covers(b, a):
+	case backend.Covers(b, a):
 		return a, true
 	}
 	// What remains is a crossing, such as wiki:* with *:read.
 	aResource, aVerb, _ := strings.Cut(a, ":")
 	bResource, bVerb, _ := strings.Cut(b, ":")
 	for _, crossing := range []string{aResource + ":" + bVerb, bResource + ":" + aVerb} {
-		if covers(a, crossing) && covers(b, crossing) {
+		if backend.Covers(a, crossing) && backend.Covers(b, crossing) {
 			return crossing, true
 		}
 	}

@@ -1,0 +1,103 @@
+package access
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/foyer-auth/foyer/host/internal/config"
+	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/permission"
+)
+
+// Request is what a decision looks at.
+type Request struct {
+	Method string
+	// Path is still percent-encoded, exactly as the app will get it, with no query.
+	Path   string
+	Header http.Header
+}
+
+// Decide is the one judge of requests to apps, for the proxy, the checks and the
+// middleware. who is nil for a visitor who is not signed in.
+//
+// A nil error lets the request through: as who if identified, and otherwise, on
+// a public path, as nobody.
+func Decide(env *config.Environment, app *config.App, who *Principal, req Request) (identified bool, err error) {
+	required, public := demands(app, req)
+	if err := judge(env, app, who, required, req.Header); err != nil {
+		if public {
+			return false, nil
+		}
+		return false, err
+	}
+	return true, nil
+}
+
+// demands returns the permissions that a request needs, and whether it needs no login.
+func demands(app *config.App, req Request) (required []string, public bool) {
+	if len(app.Rules) == 0 && len(app.Public) == 0 {
+		return nil, false
+	}
+	path, plain := readPath(req.Path)
+	for _, rule := range app.Rules {
+		if !plain || matchesMethod(rule.Methods, req) && matchesWidely(rule.Path, path) {
+			required = append(required, rule.Require)
+		}
+	}
+	public = plain && len(required) == 0 &&
+		slices.ContainsFunc(app.Public, func(entry string) bool { return matchesNarrowly(entry, path) })
+	return required, public
+}
+
+// Many frameworks let one of these headers replace a request's method.
+var methodOverrides = []string{"X-Http-Method-Override", "X-Http-Method", "X-Method-Override"}
+
+func matchesMethod(methods []string, req Request) bool {
+	method := strings.ToUpper(req.Method)
+	return len(methods) == 0 ||
+		slices.Contains(methods, method) ||
+		method == http.MethodHead && slices.Contains(methods, http.MethodGet) ||
+		slices.ContainsFunc(methodOverrides, func(name string) bool { return req.Header[name] != nil })
+}
+
+func judge(env *config.Environment, app *config.App, who *Principal, required []string, header http.Header) error {
+	if who == nil {
+		return fault.ErrNotSignedIn
+	}
+	if err := Enter(app, who); err != nil {
+		return err
+	}
+	if IsWebSocket(header) && !fromOwnPage(env, app, header) {
+		return fault.New(http.StatusForbidden, "cross_origin", "A page on another site may not open this WebSocket.")
+	}
+	for _, wanted := range required {
+		if !who.Can(wanted) {
+			return fault.New(http.StatusForbidden, "not_allowed", "This needs the permission %s.", wanted)
+		}
+	}
+	return nil
+}
+
+// Enter judges whether a principal may use an app at all.
+func Enter(app *config.App, who *Principal) error {
+	if who.Scopes != nil && !who.Scopes.Allows(permission.App(app.Name)) {
+		return fault.New(http.StatusForbidden, "not_allowed", "The token lacks the scope %s.", permission.App(app.Name))
+	}
+	if !who.meets(&app.Allow) {
+		return fault.New(http.StatusForbidden, "not_allowed", "Your account has no access to %s.", app.URL.Host)
+	}
+	return nil
+}
+
+// IsWebSocket also works in a check, where the proxy has dropped Upgrade.
+func IsWebSocket(header http.Header) bool {
+	return header["Upgrade"] != nil || header["Sec-Websocket-Version"] != nil || header["Sec-Websocket-Key"] != nil
+}
+
+// fromOwnPage passes a request with no Origin, which no browser sends.
+func fromOwnPage(env *config.Environment, app *config.App, header http.Header) bool {
+	return !slices.ContainsFunc(header["Origin"], func(origin string) bool {
+		return origin != Origin(app.URL) && !slices.Contains(env.TrustedOrigins, origin)
+	})
+}

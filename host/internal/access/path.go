@@ -1,0 +1,66 @@
+package access
+
+import (
+	"net/url"
+	"regexp"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+var (
+	// Escapes that no honest client needs: of a letter, a digit, - . _ or /.
+	needlessEscape = regexp.MustCompile(`(?i)%(2[def]|3[0-9]|[46][1-9a-f]|[57][0-9a]|5f)`)
+	anyEscape      = regexp.MustCompile(`(?i)%([0-9a-f]{2}|u[0-9a-f]{4})`)
+)
+
+// readPath decodes a path as sent. plain is false if a backend might read it as
+// another path than the one returned.
+func readPath(raw string) (path string, plain bool) {
+	path = raw
+	if strings.Contains(raw, "%") {
+		decoded, err := url.PathUnescape(raw)
+		if err != nil || needlessEscape.MatchString(raw) || anyEscape.MatchString(decoded) {
+			return raw, false
+		}
+		path = decoded
+	}
+	if !strings.HasPrefix(path, "/") || strings.Contains(path, "//") || strings.ContainsAny(path, `\;#?`) ||
+		!utf8.ValidString(path) || strings.ContainsFunc(path, unicode.IsControl) {
+		return path, false
+	}
+	for segment := range strings.SplitSeq(path, "/") {
+		if segment != "" && trimSegment(segment) == "" {
+			return path, false
+		}
+	}
+	return path, true
+}
+
+// trimSegment drops what Windows and some routers ignore at the end of a name.
+func trimSegment(segment string) string {
+	return strings.TrimRightFunc(segment, func(r rune) bool { return r == '.' || unicode.IsSpace(r) })
+}
+
+// matchesNarrowly is for public paths: exactly, or below an entry that ends in a slash.
+func matchesNarrowly(entry, path string) bool {
+	return path == entry || strings.HasSuffix(entry, "/") && strings.HasPrefix(path, entry)
+}
+
+// matchesWidely is for rules: the path and all below it, in any letter case.
+func matchesWidely(entry, path string) bool {
+	rest := strings.TrimPrefix(path, "/")
+	for wanted := range strings.FieldsFuncSeq(entry, func(r rune) bool { return r == '/' }) {
+		var segment string
+		segment, rest, _ = strings.Cut(rest, "/")
+		if foldSegment(segment) != foldSegment(wanted) {
+			return false
+		}
+	}
+	return true
+}
+
+// foldSegment goes through both cases, which also joins the dotless i to i.
+func foldSegment(segment string) string {
+	return strings.Map(func(r rune) rune { return unicode.ToLower(unicode.ToUpper(r)) }, trimSegment(segment))
+}

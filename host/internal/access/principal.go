@@ -1,0 +1,155 @@
+// Package access decides who may do what. It does no I/O.
+package access
+
+import (
+	"cmp"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/foyer-auth/foyer/core/backend"
+	"github.com/foyer-auth/foyer/host/internal/config"
+	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/permission"
+	"github.com/foyer-auth/foyer/host/internal/store"
+)
+
+// Principal is a person as one configuration sees them.
+type Principal struct {
+	store.Person
+	// Email is empty unless it is verified or trusted.
+	Email       string
+	Roles       []string
+	Permissions permission.Set
+	// Scopes is nil unless the person acts through an API token.
+	Scopes permission.Set
+}
+
+// Refusals of [Admit].
+var (
+	errDisabled     = refusal("disabled", "Your account is disabled. Ask your administrator.")
+	errSuspended    = refusal("suspended", "Your account is suspended until you sign in the way that you first did.")
+	errProviderGone = refusal("provider_gone", "That way of signing in is no longer offered.")
+	errLinkingOff   = refusal("linking_off", "Your account can only be reached the way that you first signed in.")
+)
+
+func refusal(code, message string) *fault.Error {
+	return fault.New(http.StatusForbidden, code, "%s", message)
+}
+
+// Admit judges whether a person may be signed in. It runs at sign-in and again
+// whenever the person or the configuration changes.
+func Admit(env *config.Environment, person store.Person) (Principal, error) {
+	provider := findProvider(env, person.Identity.Provider)
+	switch {
+	case provider == nil:
+		return Principal{}, errProviderGone
+	case person.Account.Disabled:
+		return Principal{}, errDisabled
+	case person.Account.Suspended:
+		return Principal{}, errSuspended
+	case person.Identity.Subject != person.Account.Subject &&
+		!(MayLink(env, person.Identity.Subject) && MayLink(env, person.Account.Subject)):
+		return Principal{}, errLinkingOff
+	}
+	who := Describe(env, person)
+	if provider.Allow != nil && !who.meets(provider.Allow) {
+		return Principal{}, fault.New(http.StatusForbidden, "not_allowed",
+			"%s confirmed that you are %s, but that person may not sign in here.", provider.Label, who.Login())
+	}
+	return who, nil
+}
+
+// Describe works out a person's roles and permissions, without judging them.
+func Describe(env *config.Environment, person store.Person) Principal {
+	who := Principal{Person: person}
+	provider := findProvider(env, person.Identity.Provider)
+	verified := person.Identity.EmailVerified
+	if verified == "yes" || verified == "" && provider != nil && provider.TrustEmail {
+		who.Email = person.Identity.Email
+	}
+	for name, role := range env.Roles {
+		if slices.Contains(person.Account.Grants, name) || role.Members != nil && who.meets(role.Members) {
+			who.Roles = append(who.Roles, name)
+			who.Permissions = append(who.Permissions, role.Permissions...)
+		}
+	}
+	slices.Sort(who.Roles)
+	slices.Sort(who.Permissions)
+	who.Permissions = slices.Compact(who.Permissions)
+	return who
+}
+
+// MayLink reports whether an identity's provider lets it be part of a link.
+func MayLink(env *config.Environment, subject string) bool {
+	id, _, _ := strings.Cut(subject, ":")
+	provider := findProvider(env, id)
+	return provider == nil || provider.Linking
+}
+
+func findProvider(env *config.Environment, id string) *config.Provider {
+	for _, provider := range env.Providers {
+		if provider.ID == id {
+			return provider
+		}
+	}
+	return nil
+}
+
+// Narrow limits the principal to an API token's scopes.
+func (p *Principal) Narrow(scopes []string) {
+	p.Scopes = append(permission.Set{}, scopes...)
+	p.Permissions = slices.DeleteFunc(p.Permissions.Intersect(p.Scopes), func(held string) bool {
+		return strings.HasPrefix(held, permission.App(""))
+	})
+}
+
+// Can reports whether the principal holds a permission.
+func (p *Principal) Can(wanted string) bool {
+	if wanted == permission.Self {
+		return p.Scopes == nil || p.Scopes.Allows(wanted)
+	}
+	return p.Permissions.Allows(wanted)
+}
+
+// Login is the person's short name. It is not unique.
+func (p *Principal) Login() string {
+	switch {
+	case p.Identity.Username != "":
+		return p.Identity.Username
+	case p.Email != "":
+		return p.Email
+	}
+	return p.Account.Subject
+}
+
+// Display names the person on a page.
+func (p *Principal) Display() string {
+	login := cmp.Or(p.Identity.Email, p.Login())
+	if p.Identity.Name == "" || p.Identity.Name == login {
+		return login
+	}
+	return p.Identity.Name + " (" + login + ")"
+}
+
+// Public is the identity that an app receives, or Foyer's own API if app is nil.
+func (p *Principal) Public(app *config.App) backend.Identity {
+	groups := append([]string{}, p.Identity.Groups...)
+	if app != nil && app.PassGroups != nil {
+		groups = slices.DeleteFunc(groups, func(group string) bool {
+			return !slices.ContainsFunc(app.PassGroups, func(pattern string) bool {
+				prefix, wild := strings.CutSuffix(pattern, "*")
+				return group == pattern || wild && strings.HasPrefix(group, prefix)
+			})
+		})
+	}
+	return backend.Identity{
+		Subject:     p.Account.Subject,
+		Name:        p.Identity.Name,
+		Login:       p.Login(),
+		Email:       p.Email,
+		Groups:      groups,
+		Permissions: append([]string{}, p.Permissions...),
+		ExternalID:  p.Account.ExternalID,
+	}
+}

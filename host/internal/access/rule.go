@@ -1,0 +1,42 @@
+package access
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/foyer-auth/foyer/host/internal/config"
+)
+
+func (p *Principal) meets(rule *config.Rule) bool {
+	if len(rule.Providers) > 0 && !slices.Contains(rule.Providers, p.Identity.Provider) {
+		return false
+	}
+	return rule.SignedIn ||
+		slices.Contains(rule.Subjects, p.Account.Subject) ||
+		overlap(rule.Groups, p.Identity.Groups) ||
+		overlap(rule.Roles, p.Roles) ||
+		meetsEmail(rule, p.Email)
+}
+
+func overlap(wanted, held []string) bool {
+	return slices.ContainsFunc(wanted, func(name string) bool { return slices.Contains(held, name) })
+}
+
+func meetsEmail(rule *config.Rule, email string) bool {
+	email = lowerASCII(email)
+	local, domain, _ := strings.Cut(email, "@")
+	if local == "" || domain == "" || strings.Contains(domain, "@") {
+		return false
+	}
+	return slices.Contains(rule.Emails, email) || slices.Contains(rule.EmailDomains, domain)
+}
+
+// lowerASCII leaves other letters alone: Unicode would fold the Kelvin sign to k.
+func lowerASCII(s string) string {
+	return strings.Map(func(r rune) rune {
+		if 'A' <= r && r <= 'Z' {
+			return r + 'a' - 'A'
+		}
+		return r
+	}, s)
+}

@@ -1,0 +1,87 @@
+package access
+
+import (
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/foyer-auth/foyer/host/internal/config"
+	"github.com/foyer-auth/foyer/host/internal/fault"
+)
+
+// MaxReturnURL bounds an address that is carried through a sign-in, in a cookie.
+const MaxReturnURL = 2500
+
+// ErrLongURL refuses an address that no cookie could carry.
+var ErrLongURL = fault.New(http.StatusRequestURITooLong, "url_too_long",
+	"The address is too long to carry through a sign-in (the limit is %d bytes). Sign in first, then open it again.",
+	MaxReturnURL)
+
+// Origin returns scheme://host[:port] of a URL from the configuration.
+func Origin(u *url.URL) string { return u.Scheme + "://" + u.Host }
+
+// HostKey is the form in which hosts are compared: lower case, with no trailing
+// dot and no default port.
+func HostKey(hostport string) string {
+	host, port := lowerASCII(hostport), ""
+	if colon := strings.LastIndexByte(host, ':'); colon > strings.LastIndexByte(host, ']') {
+		host, port = host[:colon], host[colon:]
+	}
+	if port == ":80" || port == ":443" {
+		port = ""
+	}
+	return strings.TrimSuffix(host, ".") + port
+}
+
+// ReturnURL checks where a person asked to go after signing in: a path on
+// Foyer's host, or a URL of Foyer, one of its apps or a trusted origin. The
+// result is absolute, and starts with an origin from the configuration.
+func ReturnURL(env *config.Environment, raw string) (string, error) {
+	origin, path := Origin(env.URL), raw
+	if !strings.HasPrefix(raw, "/") {
+		scheme, rest, _ := strings.Cut(raw, "://")
+		end := strings.IndexAny(rest+"/", "/?#")
+		origin, path = knownOrigin(env, lowerASCII(scheme), rest[:end]), "/"+strings.TrimPrefix(rest[end:], "/")
+	} else if strings.HasPrefix(raw, "//") || strings.HasPrefix(raw, `/\`) {
+		origin = ""
+	}
+	if origin == "" {
+		return "", fault.Invalid("next", "The address to return to is not one of this site's apps.")
+	}
+	path, err := ReturnPath(path)
+	if err != nil {
+		return "", err
+	}
+	return origin + path, nil
+}
+
+// ReturnPath checks a path and query that will be put after a known origin.
+func ReturnPath(raw string) (string, error) {
+	if !strings.HasPrefix(raw, "/") || strings.ContainsFunc(raw, func(r rune) bool { return r < ' ' || r == 0x7f }) {
+		return "", fault.Invalid("next", "The address to return to is malformed.")
+	}
+	var escaped strings.Builder
+	for i := range len(raw) {
+		if c := raw[i]; c > '~' || c == ' ' || c == '"' || c == '<' || c == '>' {
+			escaped.WriteString(url.PathEscape(raw[i : i+1]))
+		} else {
+			escaped.WriteByte(c)
+		}
+	}
+	if escaped.Len() > MaxReturnURL {
+		return "", ErrLongURL
+	}
+	return escaped.String(), nil
+}
+
+func knownOrigin(env *config.Environment, scheme, host string) string {
+	known := append([]string{Origin(env.URL)}, env.TrustedOrigins...)
+	for _, app := range env.Apps {
+		known = append(known, Origin(app.URL))
+	}
+	if origin := scheme + "://" + HostKey(host); slices.Contains(known, origin) {
+		return origin
+	}
+	return ""
+}

@@ -1,0 +1,150 @@
+package account
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/foyer-auth/foyer/host/internal/access"
+	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/store"
+)
+
+const (
+	defaultPage = 50
+	// MaxPage is the most rows that one page holds.
+	MaxPage = 500
+)
+
+// Query selects a page of a list.
+type Query struct {
+	// Search applies to accounts, and Subject to the other lists.
+	Search  string `json:"search,omitempty"`
+	Subject string `json:"subject,omitempty"`
+	// After is the Next of the page before.
+	After string `json:"after,omitempty"`
+	Limit int    `json:"limit,omitempty"`
+}
+
+// List is a page of rows.
+type List[T any] struct {
+	Items []T `json:"items"`
+	// Next is empty on the last page.
+	Next string `json:"next,omitempty"`
+}
+
+// paged fetches one row more than asked for, to learn whether another page follows.
+func paged[T any](q Query, key func(T) string, fetch func(store.Page) ([]T, error)) (List[T], error) {
+	limit := cmp.Or(q.Limit, defaultPage)
+	if limit < 0 || limit > MaxPage {
+		return List[T]{}, fault.Invalid("limit", "Give a limit between 1 and %d.", MaxPage)
+	}
+	if err := errors.Join(checkText("search", q.Search), checkText("subject", q.Subject), checkText("after", q.After)); err != nil {
+		return List[T]{}, err
+	}
+	items, err := fetch(store.Page{After: q.After, Limit: limit + 1})
+	if len(items) > limit {
+		return List[T]{Items: items[:limit], Next: key(items[limit-1])}, err
+	}
+	return List[T]{Items: items}, err
+}
+
+// Summary is an account as lists show it, by its canonical identity.
+type Summary struct {
+	store.Account
+	Name  string   `json:"name"`
+	Email string   `json:"email"`
+	Roles []string `json:"roles"`
+}
+
+func (o Office) summarize(person store.Person) Summary {
+	return Summary{
+		Account: person.Account,
+		Name:    cmp.Or(person.Identity.Name, person.Identity.Username),
+		Email:   person.Identity.Email,
+		Roles:   append([]string{}, access.Describe(o.Env.Environment, person).Roles...),
+	}
+}
+
+// Accounts lists and searches accounts.
+func (o Office) Accounts(ctx context.Context, q Query) (List[Summary], error) {
+	return paged(q, func(s Summary) string { return s.Subject }, func(page store.Page) ([]Summary, error) {
+		people, err := o.Store.Read(ctx, o.Env.Name).Accounts(strings.TrimSpace(q.Search), page)
+		summaries := make([]Summary, len(people))
+		for i, person := range people {
+			summaries[i] = o.summarize(person)
+		}
+		return summaries, err
+	})
+}
+
+// Logins lists one account's logins, or everyone's.
+func (o Office) Logins(ctx context.Context, q Query) (List[store.Login], error) {
+	return credentials(o.Store.Read(ctx, o.Env.Name), q, store.Reader.Logins, func(l store.Login) string { return l.ID })
+}
+
+// Tokens lists one account's API tokens, or everyone's.
+func (o Office) Tokens(ctx context.Context, q Query) (List[store.Token], error) {
+	return credentials(o.Store.Read(ctx, o.Env.Name), q, store.Reader.Tokens, func(t store.Token) string { return t.ID })
+}
+
+func credentials[T any](r store.Reader, q Query, list func(store.Reader, string, store.Page) ([]T, error), id func(T) string) (List[T], error) {
+	return paged(q, id, func(page store.Page) ([]T, error) {
+		if q.Subject == "" {
+			return list(r, "", page)
+		}
+		person, err := find(r, "subject", q.Subject)
+		if err != nil {
+			return nil, err
+		}
+		return list(r, person.Account.Subject, page)
+	})
+}
+
+// Events lists the audit log, newest first.
+func (o Office) Events(ctx context.Context, q Query) (List[store.Event], error) {
+	before, err := strconv.ParseInt(cmp.Or(q.After, "0"), 10, 64)
+	if err != nil {
+		return List[store.Event]{}, fault.Invalid("after", "Give the number of an event.")
+	}
+	seq := func(e store.Event) string { return strconv.FormatInt(e.Seq, 10) }
+	return paged(q, seq, func(page store.Page) ([]store.Event, error) {
+		return o.Store.Read(ctx, o.Env.Name).EventsBefore(before, q.Subject, page.Limit)
+	})
+}
+
+// Detail is all about one account.
+type Detail struct {
+	Summary
+	Identities []store.Identity `json:"identities"`
+	Logins     []store.Login    `json:"logins"`
+	Tokens     []store.Token    `json:"tokens"`
+}
+
+// Show describes the account that has the named identity.
+func (o Office) Show(ctx context.Context, subject string) (Detail, error) {
+	r := o.Store.Read(ctx, o.Env.Name)
+	person, err := find(r, "subject", subject)
+	if err == nil && subject != person.Account.Subject {
+		person, err = find(r, "subject", person.Account.Subject)
+	}
+	if err != nil {
+		return Detail{}, err
+	}
+	detail := Detail{Summary: o.summarize(person)}
+	if detail.Identities, err = r.Identities(detail.Subject); err != nil {
+		return Detail{}, err
+	}
+	if detail.Logins, err = r.Logins(detail.Subject, store.Page{Limit: MaxPage}); err != nil {
+		return Detail{}, err
+	}
+	if detail.Tokens, err = r.Tokens(detail.Subject, store.Page{Limit: MaxPage}); err != nil {
+		return Detail{}, err
+	}
+	slices.SortFunc(detail.Logins, func(a, b store.Login) int { return b.CreatedAt.Compare(a.CreatedAt) })
+	slices.SortFunc(detail.Tokens, func(a, b store.Token) int { return b.CreatedAt.Compare(a.CreatedAt) })
+	return detail, nil
+}

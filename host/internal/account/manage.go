@@ -1,0 +1,243 @@
+package account
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/foyer-auth/foyer/host/internal/access"
+	"github.com/foyer-auth/foyer/host/internal/audit"
+	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/store"
+)
+
+// Add creates an account ahead of its first sign-in.
+func (o Office) Add(ctx context.Context, subject string) error {
+	if err := checkSubject("subject", subject); err != nil {
+		return err
+	}
+	provider, _, _ := strings.Cut(subject, ":")
+	if o.Env.Provider(provider) == nil {
+		return fault.Invalid("subject", "There is no provider named %q.", provider)
+	}
+	return o.findOrAdd(ctx, subject, func(c change, added bool) error {
+		if !added {
+			return fault.Conflict("%s already exists.", subject)
+		}
+		return c.record("account.added", "")
+	})
+}
+
+// findOrAdd is edit for an account that may not exist yet.
+func (o Office) findOrAdd(ctx context.Context, subject string, do func(c change, added bool) error) error {
+	return o.Store.Write(ctx, o.Env.Name, func(tx *store.Tx) error {
+		person, err := tx.Person(subject)
+		added := errors.Is(err, store.ErrNotFound)
+		if added {
+			provider, _, _ := strings.Cut(subject, ":")
+			person = newPerson(provider, subject, store.Now())
+			err = Arrival{Person: person}.Save(tx)
+		}
+		if err != nil {
+			return err
+		}
+		return do(change{Tx: tx, office: o, Person: person}, added)
+	})
+}
+
+// Disable ends an account's logins, and refuses it and its tokens until Enable.
+func (o Office) Disable(ctx context.Context, subject string) error {
+	return o.edit(ctx, subject, change.disable)
+}
+
+func (c change) disable() error {
+	if _, err := c.DeleteAll(store.Logins, c.Account.Subject, ""); err != nil {
+		return err
+	}
+	c.Account.Disabled = true
+	return c.save("account.disabled", "")
+}
+
+// Enable undoes Disable, and lifts a suspension.
+func (o Office) Enable(ctx context.Context, subject string) error {
+	return o.edit(ctx, subject, func(c change) error {
+		c.Account.Disabled, c.Account.Suspended = false, false
+		return c.save("account.enabled", "")
+	})
+}
+
+// Remove deletes an account with its identities, logins and tokens.
+func (o Office) Remove(ctx context.Context, subject string) error {
+	return o.edit(ctx, subject, func(c change) error {
+		if subject != c.Account.Subject {
+			return fault.Conflict("%s is only linked to %s. Unlink it, or name the account itself.", subject, c.Account.Subject)
+		}
+		if err := c.DeleteAccount(subject); err != nil {
+			return err
+		}
+		return c.record("account.removed", "")
+	})
+}
+
+// Unlink deletes a linked identity with its logins and tokens.
+func (o Office) Unlink(ctx context.Context, subject string) error {
+	return o.edit(ctx, subject, change.unlink)
+}
+
+// UnlinkOwn is Unlink for an identity that must be owner's.
+func (o Office) UnlinkOwn(ctx context.Context, owner, subject string) error {
+	// One answer, whether or not someone else has the identity.
+	notOwn := fault.NotFound("Your account has no identity %q.", subject)
+	err := o.edit(ctx, subject, func(c change) error {
+		if owner != c.Account.Subject {
+			return notOwn
+		}
+		return c.unlink()
+	})
+	if errors.Is(err, notOwn) {
+		return notOwn
+	}
+	return err
+}
+
+func (c change) unlink() error {
+	if c.Identity.Subject == c.Account.Subject {
+		return fault.Conflict("%s created the account, so it cannot be unlinked.", c.Identity.Subject)
+	}
+	if err := c.DeleteIdentity(c.Identity); err != nil {
+		return err
+	}
+	return c.record("identity.unlinked", c.Identity.Subject)
+}
+
+// Merge moves an account's identities, tokens and grants into another, ends its
+// logins, and deletes it.
+func (o Office) Merge(ctx context.Context, subject, into string) error {
+	return o.edit(ctx, subject, func(c change) error {
+		target, err := find(c.Reader, "into", into)
+		if err != nil {
+			return err
+		}
+		from := c.Account
+		identities, err := c.Identities(from.Subject)
+		if err != nil {
+			return err
+		}
+		if err := o.checkMerge(from, target.Account, identities); err != nil {
+			return err
+		}
+
+		if _, err := c.DeleteAll(store.Logins, from.Subject, ""); err != nil {
+			return err
+		}
+		for _, identity := range identities {
+			identity.Account = target.Account.Subject
+			if err := c.PutIdentity(identity); err != nil {
+				return err
+			}
+		}
+		if err := c.DeleteAccount(from.Subject); err != nil {
+			return err
+		}
+		c.Account = target.Account
+		c.Account.Grants = sortedSet(append(c.Account.Grants, from.Grants...))
+		if c.Account.ExternalID == "" {
+			c.Account.ExternalID = from.ExternalID
+		}
+		return c.save("account.merged", "from "+from.Subject)
+	})
+}
+
+func (o Office) checkMerge(from, into store.Account, moving []store.Identity) error {
+	switch {
+	case from.Subject == into.Subject:
+		return fault.Conflict("Both subjects belong to %s already.", into.Subject)
+	case from.Disabled || from.Suspended:
+		return fault.Conflict("%s is disabled or suspended, and merging would let it back in. Enable it first.", from.Subject)
+	case from.ExternalID != "" && into.ExternalID != "" && from.ExternalID != into.ExternalID:
+		return fault.Conflict("The accounts are bound to different external ids. Unbind one first.")
+	}
+	for _, identity := range append(moving, store.Identity{Subject: into.Subject}) {
+		if !access.MayLink(o.Env.Environment, identity.Subject) {
+			return fault.Conflict("The provider of %s has linking: false.", identity.Subject)
+		}
+	}
+	return nil
+}
+
+// Bind ties an account to an id in an app's own database. An empty id unbinds it.
+func (o Office) Bind(ctx context.Context, subject, externalID string) error {
+	externalID = strings.TrimSpace(externalID)
+	if err := checkText("external_id", externalID); err != nil {
+		return err
+	}
+	return o.edit(ctx, subject, func(c change) error {
+		c.Account.ExternalID = externalID
+		return c.save("account.bound", externalID)
+	})
+}
+
+// Grant gives an account a role from the configuration.
+func (o Office) Grant(ctx context.Context, subject, role string) error {
+	if o.Env.Roles[role] == nil {
+		return fault.Invalid("role", "There is no role named %q. The roles are: %s.",
+			role, strings.Join(slices.Sorted(maps.Keys(o.Env.Roles)), ", "))
+	}
+	return o.edit(ctx, subject, func(c change) error {
+		c.Account.Grants = sortedSet(append(c.Account.Grants, role))
+		return c.save("role.granted", role)
+	})
+}
+
+// Ungrant takes back a grant.
+func (o Office) Ungrant(ctx context.Context, subject, role string) error {
+	return o.edit(ctx, subject, func(c change) error {
+		at := slices.Index(c.Account.Grants, role)
+		if at < 0 {
+			return fault.Conflict("%s was not granted %q. A role from a members rule changes in the configuration.", c.Account.Subject, role)
+		}
+		c.Account.Grants = slices.Delete(c.Account.Grants, at, at+1)
+		return c.save("role.ungranted", role)
+	})
+}
+
+// Rehome confirms that a provider's people have moved to another authority, and
+// counts them. from may be empty if they come from only one.
+func (o Office) Rehome(ctx context.Context, provider, from, to string) (moved int64, err error) {
+	if o.Env.Provider(provider) == nil {
+		return 0, fault.Invalid("provider", "There is no provider named %q.", provider)
+	}
+	if to == "" {
+		return 0, fault.Invalid("to", "Give the new authority, as the log of the refused sign-in shows it.")
+	}
+	if err := errors.Join(checkText("from", from), checkText("to", to)); err != nil {
+		return 0, err
+	}
+	err = o.Store.Write(ctx, o.Env.Name, func(tx *store.Tx) error {
+		authorities, err := tx.Authorities(provider)
+		if err != nil {
+			return err
+		}
+		others := slices.DeleteFunc(authorities, func(authority string) bool { return authority == to })
+		if from == "" && len(others) == 1 {
+			from = others[0]
+		}
+		if moved, err = tx.MoveAuthority(provider, from, to); err != nil {
+			return err
+		}
+		if moved == 0 {
+			return fault.Invalid("from", "Name the old authority. Those on record for %s are: %q.", provider, others)
+		}
+		detail := fmt.Sprintf("%s: %d identities from %s to %s", provider, moved, from, to)
+		return audit.Append(tx, o.Env, o.Actor, audit.Event{Action: "provider.rehomed", Detail: detail})
+	})
+	return moved, err
+}
+
+func sortedSet(names []string) []string {
+	slices.Sort(names)
+	return slices.Compact(names)
+}

@@ -1,0 +1,159 @@
+// Package account owns accounts and their identities: how an arriving identity
+// finds its account, and all that people and operators do to one afterwards.
+//
+// Every identity names its account directly, and an account's subject is that
+// of one of its own identities. There are no chains.
+package account
+
+import (
+	"errors"
+	"net/http"
+	"reflect"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/foyer-auth/foyer/core"
+	"github.com/foyer-auth/foyer/host/internal/access"
+	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/live"
+	"github.com/foyer-auth/foyer/host/internal/session"
+	"github.com/foyer-auth/foyer/host/internal/store"
+)
+
+// Refusals of an arriving identity.
+var (
+	ErrNotRecent = fault.New(http.StatusForbidden, "not_recent", "To link another way of signing in, first sign in again.")
+	errNoLinking = fault.New(http.StatusForbidden, "linking_off", "These two ways of signing in cannot be linked.")
+	errNoAccount = fault.New(http.StatusForbidden, "no_account", "You have no account here. Ask your administrator for one.")
+	errMoved     = fault.New(http.StatusForbidden, "authority_changed",
+		"This way of signing in has changed, and your administrator has yet to confirm that.")
+)
+
+// Arrival is an identity that a provider has just vouched for.
+type Arrival struct {
+	// Person is the identity with its account, or with the one that it would create.
+	store.Person
+	// Known reports whether the identity is stored.
+	Known bool
+	// changed reports whether a cached judgement of the person would now differ.
+	changed bool
+}
+
+// Arrive is the one place where an identity's canonical subject is decided. It
+// writes nothing.
+func Arrive(r store.Reader, provider string, id core.Identity) (Arrival, error) {
+	// HTTP drops a header's outer spaces, so "root " would reach an app as "root".
+	if id.Subject != strings.TrimSpace(id.Subject) {
+		return Arrival{}, fault.Forbidden("Your identity cannot be used here.").Because("the subject has outer spaces")
+	}
+	subject, now := provider+":"+id.Subject, store.Now()
+	person, err := r.Person(subject)
+	known := err == nil
+	if errors.Is(err, store.ErrNotFound) {
+		person = newPerson(provider, subject, now)
+	} else if err != nil {
+		return Arrival{}, err
+	}
+
+	// An identity that an operator added takes its authority from its first sign-in.
+	if stored := person.Identity; !stored.ConfirmedAt.IsZero() && stored.Authority != id.Authority {
+		return Arrival{}, errMoved.Because("%s came from %q and now from %q; if both are the same people, run: "+
+			"foyer account rehome --provider %s --from OLD --to NEW", subject, stored.Authority, id.Authority, provider)
+	}
+	before := person
+	person.Identity.Authority, person.Identity.Profile = id.Authority, profileOf(provider, id)
+	if subject == person.Account.Subject {
+		person.Account.Suspended = false
+	}
+	// API tokens depend on the time of confirmation, but not to the second.
+	changed := known && (!reflect.DeepEqual(before, person) || now.Sub(before.Identity.ConfirmedAt) > time.Second)
+	person.Identity.ConfirmedAt = now
+	return Arrival{Person: person, Known: known, changed: changed}, nil
+}
+
+func newPerson(provider, subject string, now time.Time) store.Person {
+	return store.Person{
+		Account:  store.Account{Subject: subject, Grants: []string{}, CreatedAt: now},
+		Identity: store.Identity{Subject: subject, Account: subject, Provider: provider, CreatedAt: now},
+	}
+}
+
+// Admit refuses an arrival that may not sign in as its own account.
+func (a Arrival) Admit(env *live.Env) error {
+	if _, err := access.Admit(env.Environment, a.Person); err != nil {
+		return err
+	}
+	if !a.Known && !env.Provider(a.Identity.Provider).CreateAccounts {
+		return errNoAccount
+	}
+	return nil
+}
+
+// LinkedTo returns an unknown arrival as part of the caller's account.
+func (a Arrival) LinkedTo(caller *session.Caller) (Arrival, error) {
+	if a.Known {
+		return Arrival{}, fault.Conflict("That identity already belongs to an account.")
+	}
+	a.Account, a.Identity.Account = caller.Account, caller.Account.Subject
+	if _, err := access.Admit(caller.Env.Environment, a.Person); err != nil {
+		return Arrival{}, err
+	}
+	return a, MayLink(caller, a.Identity.Provider)
+}
+
+// MayLink refuses a caller who cannot link an identity of the provider just now.
+func MayLink(caller *session.Caller, provider string) error {
+	env := caller.Env
+	if !env.Provider(provider).Linking || !access.MayLink(env.Environment, caller.Account.Subject) {
+		return errNoLinking
+	}
+	if time.Since(caller.Credential.CreatedAt) > env.Session.Recent {
+		return ErrNotRecent
+	}
+	return nil
+}
+
+// Save stores the identity and its account.
+func (a Arrival) Save(tx *store.Tx) error {
+	if a.changed {
+		tx.Changed(a.Account.Subject)
+	}
+	if err := tx.PutAccount(a.Account); err != nil {
+		return err
+	}
+	return tx.PutIdentity(a.Identity)
+}
+
+var verifications = map[core.Verification]string{core.Verified: "yes", core.Unverified: "no"}
+
+func profileOf(provider string, id core.Identity) store.Profile {
+	profile := store.Profile{Username: id.Username, Name: id.Name, Email: id.Email, EmailVerified: verifications[id.EmailVerified]}
+	for _, group := range id.Groups {
+		profile.Groups = append(profile.Groups, provider+":"+group)
+	}
+	slices.Sort(profile.Groups)
+	profile.Groups = slices.Compact(profile.Groups)
+	return profile
+}
+
+// ForProvider returns a stored identity as its provider knows it, with no prefixes.
+func ForProvider(stored store.Identity) core.Identity {
+	prefix := stored.Provider + ":"
+	id := core.Identity{
+		Subject:   strings.TrimPrefix(stored.Subject, prefix),
+		Authority: stored.Authority,
+		Username:  stored.Username,
+		Name:      stored.Name,
+		Email:     stored.Email,
+	}
+	for verification, name := range verifications {
+		if name == stored.EmailVerified {
+			id.EmailVerified = verification
+		}
+	}
+	for _, group := range stored.Groups {
+		id.Groups = append(id.Groups, strings.TrimPrefix(group, prefix))
+	}
+	return id
+}

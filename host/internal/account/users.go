@@ -1,0 +1,186 @@
+package account
+
+import (
+	"context"
+	"errors"
+	"strings"
+
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/foyer-auth/foyer/core"
+	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/keys"
+	"github.com/foyer-auth/foyer/host/internal/live"
+	"github.com/foyer-auth/foyer/host/internal/store"
+)
+
+// User is a password user of a provider that keeps its own.
+type User struct {
+	Username string   `json:"username"`
+	Name     string   `json:"name,omitempty"`
+	Email    string   `json:"email,omitempty"`
+	Groups   []string `json:"groups,omitempty"`
+}
+
+// ListedUser adds what the provider and the host know about a user.
+type ListedUser struct {
+	User
+	Subject string `json:"subject"`
+	// ReadOnly marks a user from the configuration.
+	ReadOnly bool `json:"read_only"`
+	// Disabled is set by AddUser alone, when a namesake's account is in the way.
+	Disabled bool `json:"disabled,omitempty"`
+}
+
+func listed(provider *live.Provider, u core.User) ListedUser {
+	return ListedUser{
+		User:     User{Username: u.Username, Name: u.Name, Email: u.Email, Groups: u.Groups},
+		Subject:  provider.ID + ":" + u.Subject,
+		ReadOnly: u.ReadOnly,
+	}
+}
+
+// userProvider returns the named provider, or else the only one that keeps users.
+func (o Office) userProvider(ctx context.Context, id string) (*live.Provider, error) {
+	var able []string
+	for _, configured := range o.Env.Providers {
+		if id != "" && id != configured.ID {
+			continue
+		}
+		remote := o.Env.Provider(configured.ID).Remote
+		if err := remote.Configured(ctx); err != nil && (id != "" || len(o.Env.Providers) == 1) {
+			return nil, configured.Locate(err)
+		}
+		if remote.Can(core.CanManageUsers) {
+			able = append(able, configured.ID)
+		}
+	}
+	switch {
+	case len(able) == 1:
+		return o.Env.Provider(able[0]), nil
+	case len(able) > 1:
+		return nil, fault.Invalid("provider", "Name one of the providers that keep users: %s.", strings.Join(able, ", "))
+	case id != "":
+		return nil, fault.Invalid("provider", "There is no provider named %q that keeps users.", id)
+	}
+	return nil, fault.Invalid("provider", "No running provider keeps users. Add one with plugin: local.")
+}
+
+func userError(err error) error {
+	switch {
+	case errors.Is(err, core.ErrGone):
+		return fault.NotFound("%v", err)
+	case errors.Is(err, core.ErrDenied), errors.Is(err, core.ErrInvalid):
+		return fault.Invalid("", "%v", err)
+	}
+	return err
+}
+
+// Users lists a provider's users.
+func (o Office) Users(ctx context.Context, providerID string) ([]ListedUser, error) {
+	provider, err := o.userProvider(ctx, providerID)
+	if err != nil {
+		return nil, err
+	}
+	users, err := provider.Remote.ListUsers(ctx)
+	list := make([]ListedUser, len(users))
+	for i, user := range users {
+		list[i] = listed(provider, user)
+	}
+	return list, userError(err)
+}
+
+// AddUser creates a password user and their account, so that roles can be
+// granted before the first sign-in.
+func (o Office) AddUser(ctx context.Context, providerID string, user User, password string) (ListedUser, error) {
+	provider, err := o.userProvider(ctx, providerID)
+	if err != nil {
+		return ListedUser{}, err
+	}
+	stored, err := provider.Remote.AddUser(ctx,
+		core.User{Username: user.Username, Name: user.Name, Email: user.Email, Groups: user.Groups}, password)
+	if err != nil {
+		return ListedUser{}, userError(err)
+	}
+	result := listed(provider, stored)
+	return result, o.findOrAdd(ctx, result.Subject, func(c change, added bool) error {
+		result.Disabled = c.Account.Disabled
+		if added {
+			c.Identity.Authority, c.Identity.ConfirmedAt = stored.Authority, store.Now()
+			c.Identity.Profile = profileOf(provider.ID,
+				core.Identity{Username: stored.Username, Name: stored.Name, Email: stored.Email, Groups: stored.Groups})
+			if err := c.PutIdentity(c.Identity); err != nil {
+				return err
+			}
+		}
+		return c.record("user.added", result.Subject)
+	})
+}
+
+// SetPassword changes a password, lifts its throttle, and ends the account's
+// logins but for the one named by keep.
+func (o Office) SetPassword(ctx context.Context, providerID, username, password, keep string) error {
+	provider, err := o.userProvider(ctx, providerID)
+	if err != nil {
+		return err
+	}
+	user, err := provider.Remote.SetPassword(ctx, username, password)
+	if err != nil {
+		return userError(err)
+	}
+	subject := listed(provider, user).Subject
+	// The password has changed, so the logins must end even if the caller has left.
+	return o.findOrAdd(context.WithoutCancel(ctx), subject, func(c change, _ bool) error {
+		for _, key := range []string{
+			NameThrottle(o.Env, provider.ID, user.Username),
+			NameThrottle(o.Env, provider.ID, user.Email),
+			SubjectThrottle(o.Env, provider.ID, user.Subject),
+		} {
+			if err := c.ClearAttempts(key); err != nil {
+				return err
+			}
+		}
+		if _, err := c.DeleteAll(store.Logins, c.Account.Subject, keep); err != nil {
+			return err
+		}
+		return c.record("user.password_changed", subject)
+	})
+}
+
+// RemoveUser deletes a password user. So that a later namesake inherits nothing,
+// it disables the account that they created, or unlinks them from another.
+func (o Office) RemoveUser(ctx context.Context, providerID, username string) error {
+	provider, err := o.userProvider(ctx, providerID)
+	if err != nil {
+		return err
+	}
+	user, err := provider.Remote.RemoveUser(ctx, username)
+	if err != nil {
+		return userError(err)
+	}
+	subject := listed(provider, user).Subject
+	return o.findOrAdd(context.WithoutCancel(ctx), subject, func(c change, _ bool) error {
+		if err := c.record("user.removed", subject); err != nil {
+			return err
+		}
+		if subject != c.Account.Subject {
+			return c.unlink()
+		}
+		if _, err := c.DeleteAll(store.Tokens, subject, ""); err != nil {
+			return err
+		}
+		return c.disable()
+	})
+}
+
+// NameThrottle is the key under which guesses at a typed name are counted, in
+// all its spellings. It is a keyed hash, since people type passwords as names.
+func NameThrottle(env *live.Env, provider, name string) string {
+	folded := strings.Join(strings.Fields(strings.ToLower(norm.NFKC.String(name))), " ")
+	return env.Keys.Tag(keys.Throttle, "name", provider, folded)
+}
+
+// SubjectThrottle is the key under which guesses at a person are counted.
+func SubjectThrottle(env *live.Env, provider, subject string) string {
+	return env.Keys.Tag(keys.Throttle, "subject", provider, subject)
+}

@@ -1,0 +1,122 @@
+// Package audit owns each environment's log of who did what. Every row carries a
+// keyed hash of itself and the row before, so an edit or a removal shows.
+package audit
+
+import (
+	"context"
+	"fmt"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+	"unicode"
+
+	"golang.org/x/time/rate"
+
+	"github.com/foyer-auth/foyer/host/internal/keys"
+	"github.com/foyer-auth/foyer/host/internal/live"
+	"github.com/foyer-auth/foyer/host/internal/store"
+)
+
+const maxDetail = 512
+
+// Actor is who acts, from where, and under which reference in the server's log.
+type Actor struct {
+	// Name is a subject, or "cli" or "foyer". It is empty for a stranger.
+	Name      string
+	Address   string
+	Reference string
+}
+
+// System is Foyer acting by itself.
+var System = Actor{Name: "foyer"}
+
+// Event is what happened, and to which account.
+type Event struct {
+	Action  string
+	Subject string
+	Detail  string
+}
+
+// Append records an event in the transaction that makes it true.
+func Append(tx *store.Tx, env *live.Env, actor Actor, event Event) error {
+	last, err := tx.LastEvent()
+	if err != nil {
+		return err
+	}
+	row := store.Event{
+		Seq:       last.Seq + 1,
+		At:        store.Now(),
+		Action:    event.Action,
+		Actor:     actor.Name,
+		Subject:   event.Subject,
+		Detail:    Printable(event.Detail, maxDetail),
+		Address:   actor.Address,
+		Reference: actor.Reference,
+	}
+	row.MAC = chain(env, last.MAC, row)
+	return tx.AddEvent(row)
+}
+
+func chain(env *live.Env, previous []byte, e store.Event) []byte {
+	return env.Keys.MAC(keys.Audit, string(previous),
+		strconv.FormatInt(e.Seq, 10), strconv.FormatInt(e.At.UnixMilli(), 10),
+		e.Action, e.Actor, e.Subject, e.Detail, e.Address, e.Reference)
+}
+
+// Printable cuts a stranger's text to a size, as UTF-8 with no control characters.
+func Printable(text string, size int) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) {
+			return ' '
+		}
+		return r
+	}, strings.ToValidUTF8(text[:min(len(text), size)], ""))
+}
+
+// Failures records what strangers can cause at will. It keeps a burst, then one
+// event a minute and a count of the rest, so a flood cannot fill the disk.
+type Failures struct {
+	Store *store.Store
+
+	mu      sync.Mutex
+	budgets map[string]*budget
+}
+
+type budget struct {
+	limiter *rate.Limiter
+	skipped int
+}
+
+const failureBurst = 120
+
+// Record appends an event, if the environment's budget allows.
+func (f *Failures) Record(ctx context.Context, env *live.Env, actor Actor, event Event) error {
+	skipped, allowed := f.spend(env.Name)
+	if !allowed {
+		return nil
+	}
+	if skipped > 0 {
+		event.Detail = fmt.Sprintf("(after %d failures not recorded) %s", skipped, event.Detail)
+	}
+	return f.Store.Write(ctx, env.Name, func(tx *store.Tx) error { return Append(tx, env, actor, event) })
+}
+
+func (f *Failures) spend(env string) (skipped int, allowed bool) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.budgets == nil {
+		f.budgets = map[string]*budget{}
+	}
+	b := f.budgets[env]
+	if b == nil {
+		b = &budget{limiter: rate.NewLimiter(rate.Every(time.Minute), failureBurst)}
+		f.budgets[env] = b
+	}
+	if !b.limiter.Allow() {
+		b.skipped++
+		return 0, false
+	}
+	skipped, b.skipped = b.skipped, 0
+	return skipped, true
+}

@@ -1,0 +1,118 @@
+package audit
+
+import (
+	"context"
+	"crypto/hmac"
+	"encoding/hex"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/live"
+	"github.com/foyer-auth/foyer/host/internal/store"
+)
+
+const (
+	batch = 2000
+	// A pruning is itself an event, which vouches for where the chain now starts.
+	pruned       = "audit.pruned"
+	prunedDetail = "through %d with hash %x"
+)
+
+// Report describes a chain that verifies.
+type Report struct {
+	Events int64 `json:"events"`
+	// Head and Hash are the last event's. Compare them with the server's log to
+	// find a cut tail, which the chain alone cannot show.
+	Head int64  `json:"head"`
+	Hash string `json:"hash"`
+}
+
+// Verify walks the whole log, and names the first row that was edited or removed.
+func Verify(ctx context.Context, db *store.Store, env *live.Env) (Report, error) {
+	var report Report
+	var first, last, anchor store.Event
+	for {
+		events, err := db.Read(ctx, env.Name).EventsAfter(last.Seq, batch)
+		if err != nil {
+			return Report{}, err
+		}
+		for _, event := range events {
+			if report.Events++; report.Events == 1 {
+				first = event
+			} else if err := follows(env, last, event); err != nil {
+				return Report{}, err
+			}
+			if event.Action == pruned {
+				if _, err := fmt.Sscanf(event.Detail, prunedDetail, &anchor.Seq, &anchor.MAC); err != nil {
+					return Report{}, broken("event %d was edited", event.Seq)
+				}
+			}
+			last = event
+		}
+		if len(events) < batch {
+			break
+		}
+	}
+	if report.Events > 0 {
+		if err := follows(env, anchor, first); err != nil {
+			return Report{}, err
+		}
+	}
+	report.Head, report.Hash = last.Seq, hex.EncodeToString(last.MAC)
+	return report, nil
+}
+
+func follows(env *live.Env, previous, event store.Event) error {
+	if event.Seq != previous.Seq+1 {
+		return broken("event %d is missing", previous.Seq+1)
+	}
+	if !hmac.Equal(event.MAC, chain(env, previous.MAC, event)) {
+		return broken("event %d was edited", event.Seq)
+	}
+	return nil
+}
+
+func broken(format string, args ...any) error {
+	return fault.New(http.StatusConflict, "audit_broken", "The audit log is broken: "+format+".", args...)
+}
+
+// Prune removes events from before a time. It stops at a row that does not
+// verify, so that backdating a row cannot have Foyer itself erase the evidence.
+func Prune(ctx context.Context, db *store.Store, env *live.Env, before time.Time) error {
+	for {
+		oldest, err := db.Read(ctx, env.Name).EventsAfter(0, 2)
+		// Each pruning leaves an event, so wait until there is more than that to remove.
+		if err != nil || len(oldest) < 2 || !oldest[1].At.Before(before) {
+			return err
+		}
+		if err := db.Write(ctx, env.Name, func(tx *store.Tx) error { return pruneBatch(tx, env, before) }); err != nil {
+			return err
+		}
+		if ctx.Err() != nil {
+			return ctx.Err()
+		}
+	}
+}
+
+func pruneBatch(tx *store.Tx, env *live.Env, before time.Time) error {
+	events, err := tx.EventsAfter(0, batch)
+	if err != nil {
+		return err
+	}
+	var through store.Event
+	for i := 1; i < len(events) && events[i].At.Before(before); i++ {
+		if err := follows(env, events[i-1], events[i]); err != nil {
+			return err
+		}
+		through = events[i]
+	}
+	if through.Seq == 0 {
+		return nil // another node was first
+	}
+	if err := Append(tx, env, System, Event{Action: pruned, Detail: fmt.Sprintf(prunedDetail, through.Seq, through.MAC)}); err != nil {
+		return err
+	}
+	return tx.DeleteEventsThrough(through.Seq)
+}

@@ -1,0 +1,45 @@
+package cli
+
+import (
+	"slices"
+	"strconv"
+
+	"github.com/spf13/cobra"
+
+	"github.com/foyer-auth/foyer/host/internal/account"
+	"github.com/foyer-auth/foyer/host/internal/audit"
+	"github.com/foyer-auth/foyer/host/internal/store"
+)
+
+func auditCommand(g *globals) *cobra.Command {
+	var query account.Query
+	var limit int
+	cmd := offerJSON(&cobra.Command{
+		Use: "audit", Short: "Show the end of the audit log", Args: cobra.NoArgs,
+		RunE: g.inOffice(func(cmd *cobra.Command, office account.Office, _ []string) error {
+			events, err := gather(cmd.Context(), query, limit, office.Events)
+			if err != nil {
+				return err
+			}
+			slices.Reverse(events)
+			return printRows(cmd, events, "#\tTIME\tACTION\tSUBJECT\tACTOR\tADDRESS\tREFERENCE\tDETAIL", func(e store.Event) []string {
+				return []string{strconv.FormatInt(e.Seq, 10), stamp(e.At), e.Action, e.Subject, e.Actor, e.Address, e.Reference, e.Detail}
+			})
+		}),
+	})
+	cmd.Flags().StringVar(&query.Subject, "subject", "", "only events about this account")
+	cmd.Flags().IntVar(&limit, "limit", 100, "how many events, or 0 for all")
+	cmd.AddCommand(offerJSON(&cobra.Command{
+		Use: "verify", Short: "Find an edited or removed event", Args: cobra.NoArgs,
+		RunE: g.inOffice(func(cmd *cobra.Command, office account.Office, _ []string) error {
+			report, err := audit.Verify(cmd.Context(), office.Store, office.Env)
+			if err == nil && wantsJSON(cmd) {
+				return printJSON(cmd, report)
+			}
+			return done(cmd, err, "The audit log is whole. Events: %d. Head: %d, with hash %s.\n"+
+				`To rule out a cut tail, compare with the last "audit head" line in the server's log.`,
+				report.Events, report.Head, report.Hash)
+		}),
+	}))
+	return cmd
+}

@@ -1,0 +1,91 @@
+package cli
+
+import (
+	"crypto/rand"
+	_ "embed"
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/foyer-auth/foyer/host/internal/account"
+	"github.com/foyer-auth/foyer/host/internal/fault"
+)
+
+//go:embed starter.yaml
+var starter []byte
+
+const firstAdmin = "admin"
+
+func initCommand(g *globals) *cobra.Command {
+	return &cobra.Command{
+		Use: "init", Short: "Write foyer.yaml and create the first admin, overwriting nothing", Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if g.configFile == "" {
+				g.configFile = localConfig()
+			}
+			if err := writeStarter(cmd, g.configFile); err != nil {
+				return err
+			}
+			return g.withProviders(createFirstAdmin)(cmd, args)
+		},
+	}
+}
+
+// localConfig is the configuration in the current folder, whether or not it exists yet.
+func localConfig() string {
+	for _, name := range []string{"foyer.yaml", "foyer.yml", "foyer.toml", "foyer.json"} {
+		if _, err := os.Lstat(name); err == nil {
+			return name
+		}
+	}
+	return "foyer.yaml"
+}
+
+func writeStarter(cmd *cobra.Command, path string) error {
+	if _, err := os.Lstat(path); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	if ext := filepath.Ext(path); ext != ".yaml" && ext != ".yml" {
+		return usageError{errors.New("init writes YAML, so the file's name must end in .yaml")}
+	}
+	if err := os.MkdirAll(filepath.Dir(path), 0o750); err != nil {
+		return err
+	}
+	file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL|os.O_WRONLY, 0o600)
+	if err != nil {
+		return err
+	}
+	_, err = file.Write(starter)
+	return done(cmd, errors.Join(err, file.Close()), "Wrote %s.", path)
+}
+
+func createFirstAdmin(cmd *cobra.Command, office account.Office, _ []string) error {
+	ctx := cmd.Context()
+	accounts, err := office.Accounts(ctx, account.Query{Limit: 1})
+	if err != nil || len(accounts.Items) > 0 {
+		return done(cmd, err, "Already set up. To reset a password: foyer user passwd NAME")
+	}
+	users, err := office.Users(ctx, "")
+	if refusal, ok := errors.AsType[*fault.Error](err); ok {
+		return done(cmd, nil, "No admin was created. %s", refusal.Message)
+	}
+	if err != nil || len(users) > 0 {
+		return done(cmd, err, "No admin was created, since there are users already.")
+	}
+
+	password := strings.ToLower(rand.Text())
+	admin, err := office.AddUser(ctx, "", account.User{Username: firstAdmin, Name: "Administrator"}, password)
+	if err != nil {
+		return err
+	}
+	say(cmd, "Created the first admin. The password is shown only this once.\n\n  username: %s\n  password: %s\n", firstAdmin, password)
+	if office.Env.Roles[firstAdmin] == nil {
+		remark(cmd, "There is no role named admin to grant. Add one, then: foyer account grant %s admin", admin.Subject)
+		return nil
+	}
+	return office.Grant(ctx, admin.Subject, firstAdmin)
+}

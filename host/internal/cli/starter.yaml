@@ -1,0 +1,25 @@
+# Foyer reloads this file when it changes. "foyer check" validates it.
+listen: 127.0.0.1:8080
+data_dir: data
+
+environments:
+  default:
+    url: http://localhost:8080
+
+    providers:
+      # "foyer user add NAME" adds people. "foyer plugin list" shows the other ways to sign in.
+      local:
+        plugin: local
+        label: Name and password
+
+    roles:
+      admin:
+        permissions: ["*"]
+
+    apps:
+      # To protect your own app, give it a host name, such as http://wiki.localhost:8080,
+      # and an upstream, such as http://127.0.0.1:3000. Then remove this one.
+      whoami:
+        url: http://localhost:8080
+        upstream: builtin:whoami
+        allow: {signed_in: true}

@@ -1,0 +1,123 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/foyer-auth/foyer/core/text"
+	"github.com/foyer-auth/foyer/host/internal/account"
+)
+
+func userCommand(g *globals) *cobra.Command {
+	var provider string
+	var user account.User
+
+	add := takePassword(&cobra.Command{
+		Use: "add NAME", Short: "Add a user", Args: cobra.ExactArgs(1),
+		RunE: g.withProviders(func(cmd *cobra.Command, office account.Office, args []string) error {
+			password, err := readPassword(cmd)
+			if err != nil {
+				return err
+			}
+			user.Username = args[0]
+			added, err := office.AddUser(cmd.Context(), provider, user, password)
+			if err == nil && added.Disabled {
+				remark(cmd, "The account of an earlier %s is disabled. To hand it on: foyer account enable %[2]s\n"+
+					"To start afresh: foyer account remove %[2]s", added.Username, added.Subject)
+			}
+			return done(cmd, err, "Added %s.", added.Subject)
+		}),
+	})
+	add.Flags().StringVar(&user.Name, "name", "", "display name")
+	add.Flags().StringVar(&user.Email, "email", "", "email address, which counts as verified")
+	add.Flags().StringSliceVar(&user.Groups, "group", nil, "a group; may be repeated")
+
+	passwd := takePassword(&cobra.Command{
+		Use: "passwd NAME", Short: "Set a password, and end the user's logins", Args: cobra.ExactArgs(1),
+		RunE: g.withProviders(func(cmd *cobra.Command, office account.Office, args []string) error {
+			password, err := readPassword(cmd)
+			if err != nil {
+				return err
+			}
+			return done(cmd, office.SetPassword(cmd.Context(), provider, args[0], password, ""), "Changed the password and ended the logins.")
+		}),
+	})
+	remove := &cobra.Command{
+		Use: "remove NAME", Short: "Remove a user, and disable their account", Args: cobra.ExactArgs(1),
+		RunE: g.withProviders(func(cmd *cobra.Command, office account.Office, args []string) error {
+			return done(cmd, office.RemoveUser(cmd.Context(), provider, args[0]), "Removed the user and ended their access.")
+		}),
+	}
+	list := offerJSON(&cobra.Command{
+		Use: "list", Short: "List users", Args: cobra.NoArgs,
+		RunE: g.withProviders(func(cmd *cobra.Command, office account.Office, _ []string) error {
+			users, err := office.Users(cmd.Context(), provider)
+			if err != nil {
+				return err
+			}
+			return printRows(cmd, users, "SUBJECT\tNAME\tEMAIL\tGROUPS\tKEPT IN", func(u account.ListedUser) []string {
+				keptIn := map[bool]string{true: "file", false: "database"}[u.ReadOnly]
+				return []string{u.Subject, u.Name, u.Email, strings.Join(u.Groups, ","), keptIn}
+			})
+		}),
+	})
+
+	parent := group("user", "Manage password users", add, passwd, remove, list)
+	parent.PersistentFlags().StringVar(&provider, "provider", "", "provider's `id`, needless when one keeps users")
+	return parent
+}
+
+func takePassword(cmd *cobra.Command) *cobra.Command {
+	cmd.Flags().Bool("password-stdin", false, "read the password from standard input")
+	return cmd
+}
+
+func readPassword(cmd *cobra.Command) (string, error) {
+	if piped, _ := cmd.Flags().GetBool("password-stdin"); piped {
+		return pipedPassword(cmd.InOrStdin())
+	}
+	terminal, ok := cmd.InOrStdin().(*os.File)
+	if !ok || !term.IsTerminal(int(terminal.Fd())) {
+		return "", usageError{errors.New("there is no terminal to ask for a password on; use --password-stdin")}
+	}
+	var typed [2]string
+	for i, prompt := range []string{"Password: ", "Again: "} {
+		_, _ = fmt.Fprint(cmd.ErrOrStderr(), prompt)
+		line, err := term.ReadPassword(int(terminal.Fd()))
+		remark(cmd, "")
+		if err != nil {
+			return "", err
+		}
+		typed[i] = string(line)
+	}
+	if typed[0] != typed[1] {
+		return "", errors.New("the two passwords differ")
+	}
+	return typed[0], nil
+}
+
+func pipedPassword(stdin io.Reader) (string, error) {
+	const limit = 8 << 10
+	data, err := io.ReadAll(io.LimitReader(stdin, limit+1))
+	if err != nil {
+		return "", err
+	}
+	if len(data) > limit {
+		return "", errors.New("standard input is too long to be a password")
+	}
+	decoded, err := text.Decode(data)
+	if err != nil {
+		return "", fmt.Errorf("standard input: %w", err)
+	}
+	password := strings.Trim(decoded, "\n")
+	if strings.Contains(password, "\n") {
+		return "", errors.New("standard input holds more than one line")
+	}
+	return password, nil
+}

@@ -1,0 +1,140 @@
+// Package live owns the configuration in force: one immutable snapshot of
+// environments, with their keys and running providers, behind an atomic pointer.
+package live
+
+import (
+	"context"
+	"net/http"
+	"slices"
+
+	"github.com/foyer-auth/foyer/core"
+	"github.com/foyer-auth/foyer/core/backend"
+	"github.com/foyer-auth/foyer/host/internal/access"
+	"github.com/foyer-auth/foyer/host/internal/config"
+	"github.com/foyer-auth/foyer/host/internal/cookie"
+	"github.com/foyer-auth/foyer/host/internal/keys"
+	"github.com/foyer-auth/foyer/registry"
+)
+
+// Env is an environment in service. A reload keeps it if it has not changed.
+type Env struct {
+	*config.Environment
+	Keys keys.Ring
+	// Base is the URL that routes are appended to.
+	Base         string
+	LoginCookie  cookie.Cookie
+	StateCookies cookie.Family
+	CrossOrigin  *http.CrossOriginProtection
+
+	providers map[string]*Provider
+	apps      map[string]*App
+}
+
+// Provider is a provider in service.
+type Provider struct {
+	*config.Provider
+	// Remote is nil in a process that runs no plugins.
+	Remote *registry.Provider
+	// Revision identifies the configuration, without revealing its secrets.
+	Revision string
+}
+
+// Can reports whether the provider has an ability, waiting for it to start.
+func (p *Provider) Can(ctx context.Context, ability core.Ability) bool {
+	_ = p.Remote.Configured(ctx) // one that failed to has none
+	return p.Remote.Can(ability)
+}
+
+// App is an app in service.
+type App struct {
+	*config.App
+	Env    *Env
+	Origin string
+	// SharesLogin means that the app is on Foyer's own host name, where Cookie is
+	// the login cookie and no hand-off is needed.
+	SharesLogin  bool
+	Cookie       cookie.Cookie
+	NonceCookies cookie.Family
+	// IdentityHeaders names all that Foyer tells the app about a visitor.
+	IdentityHeaders []string
+}
+
+// Provider returns a provider, or nil.
+func (e *Env) Provider(id string) *Provider { return e.providers[id] }
+
+// App returns an app, or nil.
+func (e *Env) App(name string) *App { return e.apps[name] }
+
+// SoleApp is nil unless the environment has exactly one app.
+func (e *Env) SoleApp() *App {
+	if len(e.apps) == 1 {
+		for _, app := range e.apps {
+			return app
+		}
+	}
+	return nil
+}
+
+// Home is where a sign-in ends if it named no other place.
+func (e *Env) Home() string {
+	if app := e.SoleApp(); app != nil {
+		return app.Origin + "/"
+	}
+	return e.Base + "/account"
+}
+
+func newEnv(cfg *config.Environment, ring keys.Ring) (*Env, error) {
+	https := cfg.URL.Scheme == "https"
+	env := &Env{
+		Environment:  cfg,
+		Keys:         ring,
+		Base:         cfg.URL.String(),
+		LoginCookie:  cookie.New(cfg.Name, "login", https).Strict(cfg.Session.Strict),
+		StateCookies: cookie.NewFamily(cfg.Name, "state", https),
+		CrossOrigin:  http.NewCrossOriginProtection(),
+		providers:    make(map[string]*Provider, len(cfg.Providers)),
+		apps:         make(map[string]*App, len(cfg.Apps)),
+	}
+	for _, origin := range cfg.TrustedOrigins {
+		if err := env.CrossOrigin.AddTrustedOrigin(origin); err != nil {
+			return nil, err
+		}
+	}
+	for _, provider := range cfg.Providers {
+		revision := ring.Tag(keys.Revision, provider.Fingerprint)[:12]
+		env.providers[provider.ID] = &Provider{Provider: provider, Revision: revision}
+	}
+	for name, app := range cfg.Apps {
+		env.apps[name] = newApp(env, app)
+	}
+	return env, nil
+}
+
+func newApp(env *Env, cfg *config.App) *App {
+	https := cfg.URL.Scheme == "https"
+	app := &App{
+		App:             cfg,
+		Env:             env,
+		Origin:          access.Origin(cfg.URL),
+		SharesLogin:     cfg.URL.Scheme == env.URL.Scheme && cfg.URL.Hostname() == env.URL.Hostname(),
+		Cookie:          cookie.New(env.Name, "app."+cfg.Name, https).Strict(env.Session.Strict),
+		NonceCookies:    cookie.NewFamily(env.Name, "handoff", https),
+		IdentityHeaders: backend.HeaderNames(),
+	}
+	if app.SharesLogin {
+		app.Cookie = env.LoginCookie
+	}
+	for name := range cfg.Headers {
+		app.IdentityHeaders = append(app.IdentityHeaders, name)
+	}
+	// A visitor's Authorization is theirs to send; it is replaced only when they are signed in.
+	if cfg.JWTHeader != "" && cfg.JWTHeader != "Authorization" {
+		app.IdentityHeaders = append(app.IdentityHeaders, cfg.JWTHeader)
+	}
+	return app
+}
+
+// IsIdentityHeader reports whether the app might mistake a header for one of Foyer's.
+func (a *App) IsIdentityHeader(name string) bool {
+	return slices.ContainsFunc(a.IdentityHeaders, func(own string) bool { return backend.LooksLike(name, own) })
+}

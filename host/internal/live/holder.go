@@ -1,0 +1,157 @@
+package live
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"sync/atomic"
+
+	"github.com/foyer-auth/foyer/host/internal/config"
+	"github.com/foyer-auth/foyer/host/internal/keys"
+	"github.com/foyer-auth/foyer/host/internal/store"
+	"github.com/foyer-auth/foyer/registry"
+)
+
+// Holder keeps the snapshot in force. Any goroutine may read it; only one at a
+// time may call Apply or Close.
+type Holder struct {
+	store   *store.Store
+	master  keys.Master
+	plugins *registry.Registry
+
+	current atomic.Pointer[Snapshot]
+	// retired closes when every snapshot before the current one is out of use.
+	retired chan struct{}
+}
+
+// NewHolder returns an empty holder. With no registry, it starts no providers.
+func NewHolder(db *store.Store, master keys.Master, plugins *registry.Registry) *Holder {
+	retired := make(chan struct{})
+	close(retired)
+	return &Holder{store: db, master: master, plugins: plugins, retired: retired}
+}
+
+// Current returns the snapshot in force. Its providers may stop at any moment.
+func (h *Holder) Current() *Snapshot { return h.current.Load() }
+
+// Acquire returns the snapshot in force, whose providers run until Release.
+func (h *Holder) Acquire() *Snapshot {
+	for {
+		// This fails only on a snapshot that has just been replaced.
+		if snapshot := h.current.Load(); snapshot.users.TryRLock() {
+			return snapshot
+		}
+	}
+}
+
+// Apply builds a snapshot, swaps it in, and retires the old one once its users
+// are done. It returns the environments that changed. After an error, the old
+// snapshot stays.
+func (h *Holder) Apply(ctx context.Context, cfg *config.Config) ([]*Env, error) {
+	old := h.current.Load()
+	first := old == nil
+	if first {
+		old = &Snapshot{}
+	}
+	rings, err := h.loadRings(ctx, cfg, old)
+	if err != nil {
+		return nil, err
+	}
+
+	next := &Snapshot{Config: cfg, Envs: make(map[string]*Env, len(cfg.Environments))}
+	var changed []*Env
+	for _, name := range slices.Sorted(maps.Keys(cfg.Environments)) {
+		env := old.Envs[name]
+		if env == nil || env.Fingerprint != cfg.Environments[name].Fingerprint {
+			if env, err = newEnv(cfg.Environments[name], rings[name]); err != nil {
+				return nil, err
+			}
+			changed = append(changed, env)
+		}
+		next.Envs[name] = env
+	}
+	next.indexSites()
+
+	started := h.startProviders(changed, old)
+	// At start there is nothing good to keep, and a broken provider breaks only itself.
+	if !first {
+		if err := checkStarted(ctx, started); err != nil {
+			closeProviders(next, old)
+			return nil, err
+		}
+	}
+	h.current.Store(next)
+	h.retire(old, next)
+	return changed, nil
+}
+
+// startedProvider is a new instance, and the one that it replaces, if any.
+type startedProvider struct{ provider, replaces *Provider }
+
+func (h *Holder) startProviders(changed []*Env, old *Snapshot) []startedProvider {
+	if h.plugins == nil {
+		return nil
+	}
+	var started []startedProvider
+	for _, env := range changed {
+		before := old.Envs[env.Name]
+		for id, provider := range env.providers {
+			var previous *Provider
+			if before != nil {
+				previous = before.providers[id]
+			}
+			if previous != nil && previous.Revision == provider.Revision &&
+				before.Base == env.Base && before.InsecureHTTP == env.InsecureHTTP {
+				provider.Remote = previous.Remote
+				continue
+			}
+			instance := env.Instance(provider.Provider)
+			instance.Storage = lentStorage{store: h.store, env: env.Name, keys: env.Keys, space: "provider:" + id}
+			provider.Remote = h.plugins.Open(registry.Spec{Plugin: provider.Plugin, Instance: instance, Config: provider.JSON})
+			started = append(started, startedProvider{provider, previous})
+		}
+	}
+	return started
+}
+
+// checkStarted refuses a configuration that a plugin refuses. A provider may wait
+// for a binary that is yet to be dropped in, unless it replaces one that works.
+func checkStarted(ctx context.Context, started []startedProvider) error {
+	var problems []error
+	for _, s := range started {
+		err := s.provider.Remote.Configured(ctx)
+		replacesGood := s.replaces != nil && s.replaces.Remote.Configured(ctx) == nil
+		if err != nil && (replacesGood || !errors.Is(err, registry.ErrNotInstalled)) {
+			problems = append(problems, s.provider.Locate(err))
+		}
+	}
+	return errors.Join(problems...)
+}
+
+func (h *Holder) retire(old, next *Snapshot) {
+	earlier, done := h.retired, make(chan struct{})
+	h.retired = done
+	go func() {
+		defer close(done)
+		<-earlier // an older snapshot may share these providers
+		old.users.Lock()
+		closeProviders(old, next)
+	}()
+}
+
+// closeProviders stops the providers of one snapshot that another does not share.
+func closeProviders(of, except *Snapshot) {
+	for name, env := range of.Envs {
+		kept := except.Envs[name]
+		for id, provider := range env.providers {
+			shared := kept != nil && kept.providers[id] != nil && kept.providers[id].Remote == provider.Remote
+			if provider.Remote != nil && !shared {
+				provider.Remote.Close()
+			}
+		}
+	}
+}
+
+// Close waits for old snapshots to retire. The registry stops what still runs.
+func (h *Holder) Close() { <-h.retired }

@@ -1,0 +1,111 @@
+package login
+
+import (
+	"context"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/maypok86/otter/v2"
+	"golang.org/x/time/rate"
+
+	"github.com/foyer-auth/foyer/host/internal/fault"
+)
+
+const (
+	maxAddresses = 50_000
+	// maxUnderWay bounds the sign-ins that wait for plugins at one moment.
+	maxUnderWay = 1024
+)
+
+var errCrowded = fault.ErrUnavailable.Because("more than %d sign-ins are under way", maxUnderWay)
+
+// step is a part of a sign-in that is counted by itself, so that a whole one costs one.
+type step byte
+
+const (
+	starts step = iota
+	callbacks
+)
+
+// limits holds what one node keeps in memory. Password guesses are also counted
+// in the database, for all nodes together.
+type limits struct {
+	addresses *otter.Cache[bucket, *rate.Limiter]
+	underWay  atomic.Int32
+	names     turns
+}
+
+type bucket struct {
+	network   netip.Prefix
+	step      step
+	perMinute int
+}
+
+func newLimits() *limits {
+	return &limits{addresses: otter.Must(&otter.Options[bucket, *rate.Limiter]{MaximumSize: maxAddresses})}
+}
+
+// networkOf treats an IPv6 /64 as one address, as one subscriber has all of it.
+func networkOf(address netip.Addr) netip.Prefix {
+	network, _ := address.Prefix(min(address.BitLen(), 64))
+	return network
+}
+
+// admit applies the limits to one step. The caller calls leave when it is done.
+func (s *Service) admit(step step, visitor Visitor) (leave func(), err error) {
+	if perMinute := s.live.Current().Config.Limits.LoginsPerMinute; perMinute > 0 {
+		interval := time.Minute / time.Duration(perMinute)
+		limiter, _ := s.limits.addresses.ComputeIfAbsent(bucket{networkOf(visitor.Address), step, perMinute},
+			func() (*rate.Limiter, bool) { return rate.NewLimiter(rate.Every(interval), perMinute), false })
+		if !limiter.Allow() {
+			return nil, fault.Throttled(interval)
+		}
+	}
+	return s.limits.join()
+}
+
+// join counts a request among those that wait for plugins.
+func (l *limits) join() (leave func(), err error) {
+	leave = func() { l.underWay.Add(-1) }
+	if l.underWay.Add(1) > maxUnderWay {
+		leave()
+		return nil, errCrowded
+	}
+	return leave, nil
+}
+
+// turns lets one caller at a time act for each key.
+type turns struct {
+	mu   sync.Mutex
+	held map[string]chan struct{}
+}
+
+func (t *turns) take(ctx context.Context, key string) (done func(), err error) {
+	for {
+		t.mu.Lock()
+		other, busy := t.held[key]
+		if !busy {
+			break
+		}
+		t.mu.Unlock()
+		select {
+		case <-other:
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+	defer t.mu.Unlock()
+	if t.held == nil {
+		t.held = map[string]chan struct{}{}
+	}
+	mine := make(chan struct{})
+	t.held[key] = mine
+	return func() {
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		delete(t.held, key)
+		close(mine)
+	}, nil
+}

@@ -1,0 +1,58 @@
+// Package node wires Foyer together: one process's database, plugins and
+// configuration, and for a server its routes and background work.
+package node
+
+import (
+	"context"
+	"log/slog"
+
+	"github.com/foyer-auth/foyer/host/internal/config"
+	"github.com/foyer-auth/foyer/host/internal/live"
+	"github.com/foyer-auth/foyer/host/internal/store"
+	"github.com/foyer-auth/foyer/registry"
+)
+
+// Node is what a server and a command have in common.
+type Node struct {
+	Store *store.Store
+	Live  *live.Holder
+
+	plugins *registry.Registry
+}
+
+// Open opens the database and puts cfg in force. It starts providers only if
+// plugins is set.
+func Open(ctx context.Context, cfg *config.Config, plugins *registry.Options) (*Node, error) {
+	db, master, err := openDatabase(ctx, cfg)
+	if err != nil {
+		return nil, err
+	}
+	n := &Node{Store: db}
+	if plugins != nil {
+		n.plugins, err = registry.New(*plugins)
+	}
+	n.Live = live.NewHolder(db, master, n.plugins)
+	if err == nil {
+		_, err = n.Live.Apply(ctx, cfg)
+	}
+	if err != nil {
+		_ = n.Close()
+		return nil, err
+	}
+	return n, nil
+}
+
+// Close stops the plugins and releases the database.
+func (n *Node) Close() error {
+	n.Live.Close()
+	if n.plugins != nil {
+		n.plugins.Close()
+	}
+	return n.Store.Close()
+}
+
+func warn(logger *slog.Logger, cfg *config.Config) {
+	for _, warning := range cfg.Warnings {
+		logger.Warn("configuration", "problem", warning.Error())
+	}
+}

@@ -1,0 +1,105 @@
+package node
+
+import (
+	"errors"
+	"io"
+	"net/http"
+	"strings"
+
+	"github.com/foyer-auth/foyer/core/backend"
+	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/live"
+	"github.com/foyer-auth/foyer/host/internal/reply"
+	"github.com/foyer-auth/foyer/host/internal/web"
+)
+
+const ownPrefix = "/_foyer/"
+
+// ServeHTTP routes by host and path. A request for an app takes no lock.
+func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	snapshot := s.Live.Current()
+	path := r.URL.Path
+	// A proxy in front keeps visitors from the checks by path, so no other spelling may reach them.
+	if strings.HasPrefix(path, ownPrefix) && r.URL.RawPath == "" && s.serveAnyHost(w, r, snapshot) {
+		return
+	}
+	if env, app := route(snapshot, r); env == nil && app != nil && !strings.HasPrefix(path, ownPrefix) {
+		s.Gateway.Serve(w, r, snapshot, app)
+		return
+	}
+	s.serveOwn(w, r)
+}
+
+func (s *Server) serveAnyHost(w http.ResponseWriter, r *http.Request, snapshot *live.Snapshot) bool {
+	switch r.URL.Path[len(ownPrefix):] {
+	case "check/nginx":
+		s.Gateway.CheckNginx(w, r, snapshot)
+	case "check/forward":
+		s.Gateway.CheckForward(w, r, snapshot)
+	case "check/nginx/explain":
+		s.Gateway.ExplainNginx(w, r, snapshot)
+	case "healthz":
+		s.serveHealth(w, r, nil)
+	case "readyz":
+		s.serveHealth(w, r, s.unready())
+	default:
+		return false
+	}
+	return true
+}
+
+// serveOwn serves the routes that may call a plugin, which must outlast the request.
+func (s *Server) serveOwn(w http.ResponseWriter, r *http.Request) {
+	snapshot := s.Live.Acquire()
+	defer snapshot.Release()
+	switch env, app := route(snapshot, r); {
+	case env != nil:
+		path := "/" + strings.TrimPrefix(r.URL.Path[len(env.URL.Path):], "/")
+		s.web.ServeEnv(w, r, snapshot, env, path)
+	case app != nil:
+		s.web.ServeApp(w, r, snapshot, app)
+	default:
+		out := reply.New(w, r, nil, s.logger)
+		out.WantsJSON = !backend.IsNavigation(r.Header)
+		out.Refuse(fault.NotFound("Nothing is set up at this address. Open the url of an app or an environment."))
+	}
+}
+
+// route finds the environment whose routes a request is for, or else the app.
+func route(snapshot *live.Snapshot, r *http.Request) (*live.Env, *live.App) {
+	site, path := snapshot.Site(r.Host), r.URL.Path
+	if site == nil || !strings.HasPrefix(path, "/") {
+		return nil, nil
+	}
+	for _, env := range site.Envs {
+		rest, below := strings.CutPrefix(path, env.URL.Path)
+		if !below || rest != "" && rest[0] != '/' {
+			continue
+		}
+		// With no path of its own, the environment leaves the app all but its routes.
+		if env.URL.Path != "" || site.App == nil || web.Owns(rest) {
+			return env, nil
+		}
+	}
+	return nil, site.App
+}
+
+func (s *Server) unready() error {
+	if !s.tried.Load() {
+		return errors.New("providers are starting")
+	}
+	if s.sessions.DatabaseError() != nil {
+		return errors.New("the database is unreachable") // the log has the cause
+	}
+	return nil
+}
+
+func (s *Server) serveHealth(w http.ResponseWriter, r *http.Request, problem error) {
+	reply.New(w, r, nil, s.logger)
+	if problem != nil {
+		w.Header().Set("Retry-After", "1")
+		http.Error(w, problem.Error(), http.StatusServiceUnavailable)
+		return
+	}
+	_, _ = io.WriteString(w, "ok\n")
+}

@@ -1,0 +1,169 @@
+package store
+
+import (
+	"slices"
+	"strings"
+	"time"
+)
+
+// Account is one person, whichever way they sign in.
+type Account struct {
+	// Subject is that of the identity that created the account.
+	Subject string `json:"subject"`
+	// Disabled is an operator's decision, and Suspended the canonical provider's.
+	Disabled     bool      `json:"disabled"`
+	Suspended    bool      `json:"suspended"`
+	ExternalID   string    `json:"external_id"`
+	Grants       []string  `json:"grants"`
+	CreatedAt    time.Time `json:"created_at"`
+	LastSignInAt time.Time `json:"last_sign_in_at,omitzero"`
+}
+
+// Identity is one way to sign in to an account.
+type Identity struct {
+	// Subject is provider:subject.
+	Subject   string `json:"subject"`
+	Account   string `json:"account"`
+	Provider  string `json:"provider"`
+	Authority string `json:"authority"`
+	Profile
+	CreatedAt time.Time `json:"created_at"`
+	// ConfirmedAt is when the provider last vouched for the identity.
+	ConfirmedAt time.Time `json:"confirmed_at,omitzero"`
+}
+
+// Profile is what a provider last said about a person. Its JSON form is stored.
+type Profile struct {
+	Username string `json:"username,omitempty"`
+	Name     string `json:"name,omitempty"`
+	Email    string `json:"email,omitempty"`
+	// EmailVerified is "yes", "no", or empty if the provider did not say.
+	EmailVerified string `json:"email_verified,omitempty"`
+	// Groups are provider:group.
+	Groups []string `json:"groups,omitempty"`
+}
+
+// Person is an account as reached through one of its identities.
+type Person struct {
+	Account  Account  `json:"account"`
+	Identity Identity `json:"identity"`
+}
+
+const (
+	accountColumns  = "a.subject, a.disabled, a.suspended, a.external_id, a.grants, a.created_at, a.last_sign_in_at"
+	identityColumns = "i.subject, i.account, i.provider, i.authority, i.profile, i.created_at, i.confirmed_at"
+	personColumns   = accountColumns + ", " + identityColumns
+	joinAccount     = "JOIN accounts a ON a.env = i.env AND a.subject = i.account"
+)
+
+func (a *Account) fields() []any {
+	return []any{
+		&a.Subject, &a.Disabled, &a.Suspended, &a.ExternalID, fromJSON[[]string]{&a.Grants},
+		millis{&a.CreatedAt}, millis{&a.LastSignInAt},
+	}
+}
+
+func (i *Identity) fields() []any {
+	return []any{
+		&i.Subject, &i.Account, &i.Provider, &i.Authority, fromJSON[Profile]{&i.Profile},
+		millis{&i.CreatedAt}, millis{&i.ConfirmedAt},
+	}
+}
+
+func (p *Person) fields() []any { return slices.Concat(p.Account.fields(), p.Identity.fields()) }
+
+// Person finds an identity and its account.
+func (r Reader) Person(identity string) (Person, error) {
+	return one(r, (*Person).fields, `
+		SELECT `+personColumns+`
+		FROM identities i `+joinAccount+`
+		WHERE i.env = $1 AND i.subject = $2`, identity)
+}
+
+// Identities lists an account's identities, oldest first.
+func (r Reader) Identities(account string) ([]Identity, error) {
+	found, err := list(r, (*Identity).fields, `
+		SELECT `+identityColumns+`
+		FROM identities i
+		WHERE i.env = $1 AND i.subject IN (`+identitiesOfAccount+`)`, account)
+	slices.SortStableFunc(found, func(a, b Identity) int { return a.CreatedAt.Compare(b.CreatedAt) })
+	return found, err
+}
+
+// identitiesOfAccount is a subquery that the covering index answers.
+const identitiesOfAccount = "SELECT subject FROM identities WHERE env = $1 AND account = $2"
+
+var likeEscaper = strings.NewReplacer(`\`, `\\`, `%`, `\%`, `_`, `\_`)
+
+// Accounts lists, in order of subject and with their canonical identities, the
+// accounts that have search within an identity's subject, names or email.
+func (r Reader) Accounts(search string, page Page) ([]Person, error) {
+	return list(r, (*Person).fields, `
+		SELECT `+personColumns+`
+		FROM identities i `+joinAccount+`
+		WHERE i.env = $1 AND i.subject IN (
+			SELECT DISTINCT account
+			FROM identities
+			WHERE env = $1 AND account > $2 AND search LIKE $3 ESCAPE '\'
+			ORDER BY account
+			LIMIT $4)
+		ORDER BY i.subject`,
+		page.After, "%"+likeEscaper.Replace(strings.ToLower(search))+"%", page.Limit)
+}
+
+// Authorities lists the authorities that have vouched for a provider's identities.
+func (r Reader) Authorities(provider string) ([]string, error) {
+	return list(r, scalar[string], `
+		SELECT DISTINCT authority
+		FROM identities
+		WHERE env = $1 AND provider = $2 AND authority <> ''
+		ORDER BY authority`, provider)
+}
+
+// PutAccount creates or replaces an account. Follow it with Changed, unless no
+// judgement can depend on what changed.
+func (tx *Tx) PutAccount(a Account) error {
+	_, err := tx.exec(`
+		INSERT INTO accounts (env, subject, disabled, suspended, external_id, grants, created_at, last_sign_in_at)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8)
+		ON CONFLICT (env, subject) DO UPDATE
+		SET disabled = $3, suspended = $4, external_id = $5, grants = $6, last_sign_in_at = $8`,
+		a.Subject, a.Disabled, a.Suspended, a.ExternalID, toJSON(append([]string{}, a.Grants...)),
+		a.CreatedAt, a.LastSignInAt)
+	return err
+}
+
+// PutIdentity creates or replaces an identity. Follow it with Changed, likewise.
+func (tx *Tx) PutIdentity(i Identity) error {
+	search := strings.ToLower(strings.Join([]string{i.Subject, i.Username, i.Name, i.Email}, "\n"))
+	// An index entry must fit a third of a PostgreSQL page.
+	search = strings.ToValidUTF8(search[:min(len(search), 1024)], "")
+	_, err := tx.exec(`
+		INSERT INTO identities (env, subject, account, provider, authority, profile, search, created_at, confirmed_at)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)
+		ON CONFLICT (env, subject) DO UPDATE
+		SET account = $3, authority = $5, profile = $6, search = $7, confirmed_at = $9`,
+		i.Subject, i.Account, i.Provider, i.Authority, toJSON(i.Profile), search, i.CreatedAt, i.ConfirmedAt)
+	return err
+}
+
+// DeleteAccount removes an account with its identities, logins and tokens.
+func (tx *Tx) DeleteAccount(subject string) error {
+	tx.Changed(subject)
+	_, err := tx.exec(`DELETE FROM accounts WHERE env = $1 AND subject = $2`, subject)
+	return err
+}
+
+// DeleteIdentity removes an identity with its logins and tokens.
+func (tx *Tx) DeleteIdentity(i Identity) error {
+	tx.Changed(i.Account)
+	_, err := tx.exec(`DELETE FROM identities WHERE env = $1 AND subject = $2`, i.Subject)
+	return err
+}
+
+// MoveAuthority records that a provider's identities have another authority.
+func (tx *Tx) MoveAuthority(provider, from, to string) (int64, error) {
+	return tx.exec(`
+		UPDATE identities SET authority = $4
+		WHERE env = $1 AND provider = $2 AND authority = $3`, provider, from, to)
+}

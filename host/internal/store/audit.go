@@ -1,0 +1,72 @@
+package store
+
+import (
+	"errors"
+	"math"
+	"time"
+)
+
+// Event is one row of an environment's audit log.
+type Event struct {
+	Seq       int64     `json:"seq"`
+	At        time.Time `json:"at"`
+	Action    string    `json:"action"`
+	Actor     string    `json:"actor"`
+	Subject   string    `json:"subject"`
+	Detail    string    `json:"detail"`
+	Address   string    `json:"address"`
+	Reference string    `json:"reference"`
+	MAC       []byte    `json:"-"`
+}
+
+const selectEvents = `
+	SELECT seq, at, action, actor, subject, detail, address, reference, mac
+	FROM audit
+	WHERE env = $1`
+
+func (e *Event) fields() []any {
+	return []any{&e.Seq, millis{&e.At}, &e.Action, &e.Actor, &e.Subject, &e.Detail, &e.Address, &e.Reference, &e.MAC}
+}
+
+// LastEvent returns the head of the log, or the zero Event if it is empty.
+func (r Reader) LastEvent() (Event, error) {
+	event, err := one(r, (*Event).fields, selectEvents+` ORDER BY seq DESC LIMIT 1`)
+	if errors.Is(err, ErrNotFound) {
+		return Event{}, nil
+	}
+	return event, err
+}
+
+// EventsAfter lists events, oldest first.
+func (r Reader) EventsAfter(seq int64, limit int) ([]Event, error) {
+	return list(r, (*Event).fields, selectEvents+` AND seq > $2 ORDER BY seq LIMIT $3`, seq, limit)
+}
+
+// EventsBefore lists events, newest first: from the head if seq is 0, and about
+// one subject if that is set.
+func (r Reader) EventsBefore(seq int64, subject string, limit int) ([]Event, error) {
+	if seq == 0 {
+		seq = math.MaxInt64
+	}
+	if subject == "" {
+		return list(r, (*Event).fields, selectEvents+` AND seq < $2 ORDER BY seq DESC LIMIT $3`, seq, limit)
+	}
+	return list(r, (*Event).fields, selectEvents+` AND seq IN (
+			SELECT seq FROM audit WHERE env = $1 AND subject = $4 AND seq < $2 ORDER BY seq DESC LIMIT $3)
+		ORDER BY seq DESC`, seq, limit, subject)
+}
+
+// AddEvent appends to the log.
+func (tx *Tx) AddEvent(e Event) error {
+	_, err := tx.exec(`
+		INSERT INTO audit (env, seq, at, action, actor, subject, detail, address, reference, mac)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)`,
+		e.Seq, e.At, e.Action, e.Actor, e.Subject, e.Detail, e.Address, e.Reference, e.MAC)
+	return err
+}
+
+// DeleteEventsThrough removes the oldest events.
+func (tx *Tx) DeleteEventsThrough(seq int64) error {
+	_, err := tx.exec(`DELETE FROM audit WHERE env = $1 AND seq <= $2`, seq)
+	return err
+}

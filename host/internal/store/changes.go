@@ -1,0 +1,68 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"slices"
+)
+
+// Changed tells every node, if the transaction commits, to read an account's
+// logins and tokens again.
+func (tx *Tx) Changed(account string) {
+	if !slices.Contains(tx.changed, account) {
+		tx.changed = append(tx.changed, account)
+	}
+}
+
+// publishChanges numbers rows under the write lock. A database sequence would
+// hand out numbers that can commit out of order, and a reader would miss some.
+func (tx *Tx) publishChanges() error {
+	for _, account := range tx.changed {
+		_, err := tx.execGlobal(`
+			INSERT INTO changes (seq, at, account)
+			VALUES ((SELECT max(seq) + 1 FROM changes), $1, $2)`, Now(), account)
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Change is one entry of the feed that nodes follow.
+type Change struct {
+	Seq     int64
+	At      int64
+	Account string
+}
+
+// ErrFeedGap means that changes may have been missed: the reader was away for
+// longer than they are kept, or the database was restored from a backup.
+var ErrFeedGap = errors.New("the feed of changes has a gap")
+
+func (c *Change) fields() []any { return []any{&c.Seq, &c.At, &c.Account} }
+
+// LastChange returns the place from which to follow the feed.
+func (s *Store) LastChange(ctx context.Context) (Change, error) {
+	changes, err := listGlobal(s.Read(ctx, ""), (*Change).fields,
+		`SELECT seq, at, account FROM changes ORDER BY seq DESC LIMIT 1`)
+	if err != nil {
+		return Change{}, err
+	}
+	if len(changes) == 0 {
+		return Change{}, wrap(errors.New("the changes table is empty"))
+	}
+	return changes[0], nil
+}
+
+// ChangesAfter returns what has been committed since last, in order.
+func (s *Store) ChangesAfter(ctx context.Context, last Change) ([]Change, error) {
+	changes, err := listGlobal(s.Read(ctx, ""), (*Change).fields,
+		`SELECT seq, at, account FROM changes WHERE seq >= $1 ORDER BY seq`, last.Seq)
+	if err != nil {
+		return nil, err
+	}
+	if len(changes) == 0 || changes[0] != last {
+		return nil, ErrFeedGap
+	}
+	return changes[1:], nil
+}

@@ -1,0 +1,142 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/stdlib"
+)
+
+// dataTables is in an order that satisfies the foreign keys.
+var dataTables = []string{"root_keys", "accounts", "identities", "logins", "tokens", "entries", "throttles", "audit"}
+
+// Backup writes a consistent copy of a SQLite database to a new, private file.
+func (s *Store) Backup(ctx context.Context, path string) error {
+	source, ok := s.engine.(*sqlite)
+	if !ok {
+		return errors.New("the database is PostgreSQL; back it up with pg_dump")
+	}
+	if err := createPrivate(path); err != nil {
+		return err
+	}
+	if _, err := source.pool.ExecContext(ctx, "VACUUM INTO $1", path); err != nil {
+		return errors.Join(wrap(err), os.Remove(path))
+	}
+	// VACUUM INTO does not wait for the disk.
+	file, err := os.OpenFile(path, os.O_WRONLY, 0)
+	if err != nil {
+		return err
+	}
+	return errors.Join(file.Sync(), file.Close())
+}
+
+// Progress hears how many of a table's rows have been copied.
+type Progress func(table string, copied, total int64)
+
+// CopyTo copies a snapshot of a SQLite database into an unused PostgreSQL one,
+// wholly or not at all.
+func (s *Store) CopyTo(ctx context.Context, target *Store, progress Progress) error {
+	from, fromSQLite := s.engine.(*sqlite)
+	to, toPostgres := target.engine.(*postgres)
+	if !fromSQLite || !toPostgres {
+		return errors.New("only a SQLite database can be copied, and only to PostgreSQL")
+	}
+	snapshot, err := from.pool.BeginTx(ctx, &sql.TxOptions{ReadOnly: true})
+	if err != nil {
+		return wrap(err)
+	}
+	defer func() { _ = snapshot.Rollback() }()
+
+	conn, err := to.writers.Conn(ctx)
+	if err != nil {
+		return wrap(err)
+	}
+	defer conn.Close()
+	return conn.Raw(func(driverConn any) error {
+		return pgx.BeginFunc(ctx, driverConn.(*stdlib.Conn).Conn(), func(tx pgx.Tx) error {
+			return copyTables(ctx, snapshot, tx, progress)
+		})
+	})
+}
+
+func copyTables(ctx context.Context, from *sql.Tx, to pgx.Tx, progress Progress) error {
+	if _, err := to.Exec(ctx, "SET LOCAL idle_in_transaction_session_timeout = 0; SELECT FROM write_lock FOR UPDATE"); err != nil {
+		return wrap(err)
+	}
+	var used bool
+	if err := to.QueryRow(ctx, "SELECT EXISTS (SELECT FROM root_keys)").Scan(&used); err != nil {
+		return wrap(err)
+	}
+	if used {
+		return errors.New("the target schema already holds an installation; choose another, or drop it first")
+	}
+	for _, table := range dataTables {
+		if err := copyTable(ctx, from, to, table, progress); err != nil {
+			return fmt.Errorf("copying %s: %w", table, err)
+		}
+	}
+	_, err := to.Exec(ctx, "ANALYZE "+strings.Join(dataTables, ", "))
+	return wrap(err)
+}
+
+func copyTable(ctx context.Context, from *sql.Tx, to pgx.Tx, table string, progress Progress) error {
+	var copied, total int64
+	if err := from.QueryRowContext(ctx, "SELECT count(*) FROM "+table).Scan(&total); err != nil {
+		return err
+	}
+	rows, err := from.QueryContext(ctx, "SELECT * FROM "+table)
+	if err != nil {
+		return err
+	}
+	defer rows.Close()
+	columns, err := rows.ColumnTypes()
+	if err != nil {
+		return err
+	}
+	names := make([]string, len(columns))
+	for i, column := range columns {
+		names[i] = column.Name()
+	}
+
+	next := func() ([]any, error) {
+		if !rows.Next() {
+			return nil, rows.Err()
+		}
+		if copied++; copied%10_000 == 0 && copied < total {
+			progress(table, copied, total)
+		}
+		return scanForPostgres(rows, columns)
+	}
+	if _, err := to.CopyFrom(ctx, pgx.Identifier{table}, names, pgx.CopyFromFunc(next)); err != nil {
+		return err
+	}
+	progress(table, copied, total)
+	return nil
+}
+
+func scanForPostgres(rows *sql.Rows, columns []*sql.ColumnType) ([]any, error) {
+	values := make([]any, len(columns))
+	targets := make([]any, len(columns))
+	for i := range values {
+		targets[i] = &values[i]
+	}
+	if err := rows.Scan(targets...); err != nil {
+		return nil, err
+	}
+	for i, column := range columns {
+		switch value := values[i].(type) {
+		case int64:
+			if column.DatabaseTypeName() == "BOOLEAN" {
+				values[i] = value != 0
+			}
+		case []byte:
+			values[i] = append([]byte{}, value...) // not NULL
+		}
+	}
+	return values, nil
+}

@@ -1,0 +1,120 @@
+package store
+
+import (
+	"crypto/sha256"
+	"crypto/subtle"
+	"encoding/hex"
+	"time"
+)
+
+// Credential is what logins and API tokens have in common.
+type Credential struct {
+	// ID may be shown. It is the start of Hash, so a secret finds its own row.
+	ID        string    `json:"id"`
+	Hash      []byte    `json:"-"`
+	Identity  string    `json:"identity"`
+	CreatedAt time.Time `json:"created_at"`
+	ExpiresAt time.Time `json:"expires_at,omitzero"`
+	UsedAt    time.Time `json:"used_at,omitzero"`
+	// When the provider was last asked about it, and under which configuration.
+	RefreshedAt     time.Time `json:"-"`
+	RefreshedConfig string    `json:"-"`
+}
+
+// NewCredential returns the stored form of a cookie or token.
+func NewCredential(secret string) Credential {
+	hash := sha256.Sum256([]byte(secret))
+	return Credential{ID: hex.EncodeToString(hash[:12]), Hash: hash[:]}
+}
+
+// Matches reports whether both come from the same secret.
+func (c Credential) Matches(other Credential) bool {
+	return subtle.ConstantTimeCompare(c.Hash, other.Hash) == 1
+}
+
+// Kind is the table that a credential is in.
+type Kind string
+
+// The kinds.
+const (
+	Logins Kind = "logins"
+	Tokens Kind = "tokens"
+)
+
+const (
+	credentialColumns = "c.id, c.hash, c.identity, c.created_at, c.expires_at, c.used_at, c.refreshed_at, c.refreshed_config"
+	joinPerson        = "JOIN identities i ON i.env = c.env AND i.subject = c.identity " + joinAccount
+)
+
+func (c *Credential) fields() []any {
+	return []any{
+		&c.ID, &c.Hash, &c.Identity, millis{&c.CreatedAt}, millis{&c.ExpiresAt}, millis{&c.UsedAt},
+		millis{&c.RefreshedAt}, &c.RefreshedConfig,
+	}
+}
+
+// listCredentials lists unexpired credentials by id: an account's, or everyone's.
+func listCredentials[T any](r Reader, kind Kind, columns string, fields func(*T) []any, account string, page Page) ([]T, error) {
+	const unexpired = "(c.expires_at = 0 OR c.expires_at > $3)"
+	from := "SELECT " + columns + " FROM " + string(kind) + " c WHERE c.env = $1 AND " + unexpired
+	if account == "" {
+		return list(r, fields, from+" AND c.id > $2 ORDER BY c.id LIMIT $4", page.After, Now(), page.Limit)
+	}
+	// The concatenation keeps the planner from walking the whole table in order of id.
+	return list(r, fields,
+		from+" AND c.identity IN ("+identitiesOfAccount+") AND c.id || '' > $4 ORDER BY c.id || '' LIMIT $5",
+		account, Now(), page.After, page.Limit)
+}
+
+// Holder finds whose a credential is.
+func (r Reader) Holder(kind Kind, id string) (Person, error) {
+	return one(r, (*Person).fields, `
+		SELECT `+personColumns+`
+		FROM `+string(kind)+` c `+joinPerson+`
+		WHERE c.env = $1 AND c.id = $2`, id)
+}
+
+// Delete removes one credential of an account.
+func (tx *Tx) Delete(kind Kind, account, id string) (int64, error) {
+	tx.Changed(account)
+	return tx.exec(`DELETE FROM `+string(kind)+` WHERE env = $1 AND id = $2`, id)
+}
+
+// DeleteAll removes an account's credentials of a kind, but for the one named by except.
+func (tx *Tx) DeleteAll(kind Kind, account, except string) (int64, error) {
+	tx.Changed(account)
+	return tx.exec(`
+		DELETE FROM `+string(kind)+`
+		WHERE env = $1 AND identity IN (`+identitiesOfAccount+`) AND id <> $3`, account, except)
+}
+
+// DeleteThrough removes the credentials of a kind that belong to one identity.
+func (tx *Tx) DeleteThrough(kind Kind, identity Identity) (int64, error) {
+	tx.Changed(identity.Account)
+	return tx.exec(`DELETE FROM `+string(kind)+` WHERE env = $1 AND identity = $2`, identity.Subject)
+}
+
+// MarkUsed records a credential's last use.
+func (b Batch) MarkUsed(kind Kind, id string, at time.Time) error {
+	_, err := b.exec(`UPDATE `+string(kind)+` SET used_at = $3 WHERE env = $1 AND id = $2 AND used_at < $3`, id, at)
+	return err
+}
+
+// ClaimRefresh gives one caller, on one node, the right to refresh a credential
+// until the lease ends. It is refused unless the last refresh came before due
+// or under another configuration.
+func (b Batch) ClaimRefresh(kind Kind, id, config string, due, lease time.Time) (bool, error) {
+	claimed, err := b.exec(`
+		UPDATE `+string(kind)+` SET refresh_lease = $3
+		WHERE env = $1 AND id = $2 AND refresh_lease < $4 AND (refreshed_at <= $5 OR refreshed_config <> $6)`,
+		id, lease, Now(), due, config)
+	return claimed == 1, err
+}
+
+// FinishRefresh records a refresh and ends its lease.
+func (b Batch) FinishRefresh(kind Kind, id, config string) error {
+	_, err := b.exec(`
+		UPDATE `+string(kind)+` SET refreshed_at = $3, refreshed_config = $4, refresh_lease = 0
+		WHERE env = $1 AND id = $2`, id, Now(), config)
+	return err
+}

@@ -1,0 +1,123 @@
+package store
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"time"
+)
+
+// exec runs a statement with the environment as $1, and counts the rows it changed.
+func (r Reader) exec(query string, args ...any) (int64, error) {
+	return r.execGlobal(query, append([]any{r.env}, args...)...)
+}
+
+func (r Reader) execGlobal(query string, args ...any) (changed int64, err error) {
+	err = r.with(func(ctx context.Context, run runner) error {
+		result, err := run.ExecContext(ctx, query, encodeArgs(args)...)
+		if err != nil {
+			return err
+		}
+		changed, err = result.RowsAffected()
+		return err
+	})
+	return changed, wrap(err)
+}
+
+// list runs a query with the environment as $1. fields says where a row's columns go.
+func list[T any](r Reader, fields func(*T) []any, query string, args ...any) ([]T, error) {
+	return listGlobal(r, fields, query, append([]any{r.env}, args...)...)
+}
+
+func listGlobal[T any](r Reader, fields func(*T) []any, query string, args ...any) ([]T, error) {
+	found := []T{}
+	err := r.with(func(ctx context.Context, run runner) error {
+		rows, err := run.QueryContext(ctx, query, encodeArgs(args)...)
+		if err != nil {
+			return err
+		}
+		defer rows.Close()
+		for rows.Next() {
+			var row T
+			if err := rows.Scan(fields(&row)...); err != nil {
+				return err
+			}
+			found = append(found, row)
+		}
+		return rows.Err()
+	})
+	return found, wrap(err)
+}
+
+// one is list for a single row, or ErrNotFound.
+func one[T any](r Reader, fields func(*T) []any, query string, args ...any) (T, error) {
+	var none T
+	found, err := list(r, fields, query, args...)
+	if err != nil {
+		return none, err
+	}
+	if len(found) == 0 {
+		return none, ErrNotFound
+	}
+	return found[0], nil
+}
+
+func scalar[T any](value *T) []any { return []any{value} }
+
+func wrap(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("database: %w", err)
+}
+
+func encodeArgs(args []any) []any {
+	for i, arg := range args {
+		switch value := arg.(type) {
+		case time.Time:
+			args[i] = toMillis(value)
+		case []byte:
+			if value == nil {
+				args[i] = []byte{} // not NULL
+			}
+		}
+	}
+	return args
+}
+
+func toMillis(t time.Time) int64 {
+	if t.IsZero() {
+		return 0
+	}
+	return t.UnixMilli()
+}
+
+// millis scans a time.
+type millis struct{ target *time.Time }
+
+func (m millis) Scan(src any) error {
+	value, ok := src.(int64)
+	if !ok {
+		return fmt.Errorf("a time is stored as %T", src)
+	}
+	if value != 0 {
+		*m.target = time.UnixMilli(value).UTC()
+	}
+	return nil
+}
+
+// fromJSON scans a JSON column.
+type fromJSON[T any] struct{ target *T }
+
+func (j fromJSON[T]) Scan(src any) error {
+	value, ok := src.(string)
+	if !ok {
+		return fmt.Errorf("JSON is stored as %T", src)
+	}
+	return json.Unmarshal([]byte(value), j.target)
+}
+
+func toJSON[T Profile | []string](value T) string {
+	encoded, _ := json.Marshal(value) // these types always encode
+	return string(encoded)
+}

@@ -1,0 +1,41 @@
+package store
+
+import "context"
+
+// RootKeys returns every wrapped root key, by environment.
+func (r Reader) RootKeys() (map[string][]byte, error) {
+	type row struct {
+		env     string
+		wrapped []byte
+	}
+	rows, err := listGlobal(r, func(k *row) []any { return []any{&k.env, &k.wrapped} }, `SELECT env, wrapped FROM root_keys`)
+	keys := make(map[string][]byte, len(rows))
+	for _, key := range rows {
+		keys[key.env] = key.wrapped
+	}
+	return keys, err
+}
+
+// ReviseRootKeys stores the wrapped keys that revise returns when it is given
+// the present ones. No other node writes in between.
+func (s *Store) ReviseRootKeys(ctx context.Context, revise func(map[string][]byte) (map[string][]byte, error)) error {
+	return s.Write(ctx, "", func(tx *Tx) error {
+		present, err := tx.RootKeys()
+		if err != nil {
+			return err
+		}
+		revised, err := revise(present)
+		if err != nil {
+			return err
+		}
+		for env, wrapped := range revised {
+			_, err := tx.execGlobal(`
+				INSERT INTO root_keys (env, wrapped) VALUES ($1, $2)
+				ON CONFLICT (env) DO UPDATE SET wrapped = $2`, env, wrapped)
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}

@@ -1,0 +1,48 @@
+package store
+
+import (
+	"context"
+	"time"
+)
+
+const (
+	// sweepBatch keeps each transaction short, so that sign-ins do not wait.
+	sweepBatch = 1000
+	// clockMargin keeps a replay record until a node with a slow clock is done with it.
+	clockMargin = time.Minute
+	changesKept = time.Hour
+)
+
+// Sweep deletes expired rows in all environments, and counts them.
+func (s *Store) Sweep(ctx context.Context) (int64, error) {
+	expired := func(table, key string) string {
+		return `DELETE FROM ` + table + ` WHERE expires_at BETWEEN 1 AND $1 AND (` + key + `) IN (
+			SELECT ` + key + ` FROM ` + table + ` WHERE expires_at BETWEEN 1 AND $1 LIMIT $2)`
+	}
+	now := Now()
+	sweeps := []struct {
+		query  string
+		before time.Time
+	}{
+		{expired("logins", "env, id"), now},
+		{expired("tokens", "env, id"), now},
+		{expired("throttles", "env, key"), now},
+		{expired("entries", "env, space, key"), now.Add(-clockMargin)},
+		{`DELETE FROM changes WHERE seq IN (
+			SELECT seq FROM changes WHERE at < $1 AND seq < (SELECT max(seq) FROM changes) ORDER BY seq LIMIT $2)`,
+			now.Add(-changesKept)},
+	}
+	var total int64
+	for _, sweep := range sweeps {
+		for deleted := int64(sweepBatch); deleted == sweepBatch && ctx.Err() == nil; total += deleted {
+			err := s.Write(ctx, "", func(tx *Tx) (err error) {
+				deleted, err = tx.execGlobal(sweep.query, sweep.before, sweepBatch)
+				return err
+			})
+			if err != nil {
+				return total, err
+			}
+		}
+	}
+	return total, nil
+}

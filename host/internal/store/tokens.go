@@ -1,0 +1,51 @@
+package store
+
+import "slices"
+
+// Token is an API token.
+type Token struct {
+	Credential
+	Name   string   `json:"name"`
+	Scopes []string `json:"scopes"`
+	// Service exempts the token from needing its identity confirmed.
+	Service bool `json:"service"`
+}
+
+// HeldToken is a token and whose it is.
+type HeldToken struct {
+	Token
+	Person Person
+}
+
+const tokenColumns = credentialColumns + ", c.name, c.scopes, c.service"
+
+func (t *Token) fields() []any {
+	return append(t.Credential.fields(), &t.Name, fromJSON[[]string]{&t.Scopes}, &t.Service)
+}
+
+func (t *HeldToken) fields() []any { return slices.Concat(t.Token.fields(), t.Person.fields()) }
+
+// Token finds a token, expired or not.
+func (r Reader) Token(id string) (HeldToken, error) {
+	return one(r, (*HeldToken).fields, `
+		SELECT `+tokenColumns+`, `+personColumns+`
+		FROM tokens c `+joinPerson+`
+		WHERE c.env = $1 AND c.id = $2`, id)
+}
+
+// Tokens lists an account's unexpired tokens, or everyone's if account is empty.
+func (r Reader) Tokens(account string, page Page) ([]Token, error) {
+	return listCredentials(r, Tokens, tokenColumns, (*Token).fields, account, page)
+}
+
+// AddToken stores a new token.
+func (tx *Tx) AddToken(t Token) error {
+	_, err := tx.exec(`
+		INSERT INTO tokens (
+			env, id, hash, identity, created_at, expires_at, used_at, refreshed_at, refreshed_config,
+			refresh_lease, name, scopes, service)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, 0, $10, $11, $12)`,
+		t.ID, t.Hash, t.Identity, t.CreatedAt, t.ExpiresAt, t.UsedAt, t.RefreshedAt, t.RefreshedConfig,
+		t.Name, toJSON(t.Scopes), t.Service)
+	return err
+}

@@ -1,0 +1,72 @@
+package web
+
+import (
+	"slices"
+	"time"
+
+	"github.com/foyer-auth/foyer/core"
+	"github.com/foyer-auth/foyer/host/internal/config"
+)
+
+type health struct {
+	Providers []providerHealth `json:"providers"`
+	Plugins   []pluginHealth   `json:"plugins"`
+}
+
+type providerHealth struct {
+	ID          string    `json:"id"`
+	Label       string    `json:"label"`
+	Plugin      string    `json:"plugin"`
+	Available   bool      `json:"available"`
+	LastError   string    `json:"last_error,omitempty"`
+	LastErrorAt time.Time `json:"last_error_at,omitzero"`
+	CallbackURL string    `json:"callback_url"`
+	MetadataURL string    `json:"metadata_url,omitempty"`
+	LogoutURL   string    `json:"logout_url,omitempty"`
+}
+
+type pluginHealth struct {
+	Name     string `json:"name"`
+	Version  string `json:"version"`
+	SHA256   string `json:"sha256"`
+	Sandbox  string `json:"sandbox"`
+	Running  bool   `json:"running"`
+	Restarts int    `json:"restarts"`
+	Error    string `json:"error,omitempty"`
+}
+
+func showHealth(v *visit, _ nothing) (health, error) {
+	shown := health{Providers: []providerHealth{}, Plugins: []pluginHealth{}}
+	for _, configured := range v.Env.Providers {
+		remote, urls := v.Env.Provider(configured.ID).Remote, v.Env.Instance(configured)
+		status := remote.Status()
+		provider := providerHealth{
+			ID: configured.ID, Label: configured.Label, Plugin: configured.Plugin, Available: status.Available,
+			LastError: errorText(status.LastErr), LastErrorAt: status.LastErrAt, CallbackURL: urls.CallbackURL,
+		}
+		if remote.Can(core.CanServeMetadata) {
+			provider.MetadataURL = urls.MetadataURL
+		}
+		if remote.Can(core.CanStartLogout) || remote.Can(core.CanReceiveLogout) {
+			provider.LogoutURL = urls.LogoutURL
+		}
+		shown.Providers = append(shown.Providers, provider)
+	}
+	for _, plugin := range v.web.Plugins.Plugins() {
+		// What only other environments use is not this one's business.
+		if slices.ContainsFunc(v.Env.Providers, func(p *config.Provider) bool { return p.Plugin == plugin.Name }) {
+			shown.Plugins = append(shown.Plugins, pluginHealth{
+				Name: plugin.Name, Version: plugin.Version, SHA256: plugin.SHA256, Sandbox: plugin.Sandbox,
+				Running: plugin.Running, Restarts: plugin.Restarts, Error: errorText(plugin.Err),
+			})
+		}
+	}
+	return shown, nil
+}
+
+func errorText(err error) string {
+	if err == nil {
+		return ""
+	}
+	return err.Error()
+}
