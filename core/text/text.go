@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"unicode/utf16"
 	"unicode/utf8"
@@ -30,7 +31,11 @@ func Decode(data []byte) (string, error) {
 		for i := range units {
 			units[i] = order.Uint16(data[2*i:])
 		}
-		decoded = string(utf16.Decode(units))
+		runes := utf16.Decode(units)
+		if !slices.Equal(utf16.Encode(runes), units) {
+			return "", errors.New("the text is UTF-16 but holds half a character; save it as UTF-8")
+		}
+		decoded = string(runes)
 	}
 	decoded = lineEnds.Replace(strings.TrimLeft(decoded, "\uFEFF"))
 
