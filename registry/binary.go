@@ -13,7 +13,7 @@ import (
 	"regexp"
 )
 
-// FilePrefix, followed by a plugin's name, is the name of its file.
+// FilePrefix comes before a plugin's name in the name of its file.
 const FilePrefix = "foyer-provider-"
 
 var validName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,62}$`)

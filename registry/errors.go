@@ -2,6 +2,7 @@ package registry
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"strings"
@@ -33,7 +34,7 @@ func tame(err error) error {
 		return tamed
 	}
 	if failure, ok := errors.AsType[*core.Error](err); ok {
-		if errors.Is(failure.Cause, remote.ErrNoAnswer) {
+		if errors.Is(failure.Cause, remote.ErrNoAnswer) && !errors.Is(failure.Cause, context.Canceled) {
 			return faultf("%s", printable(failure.Error(), maxText))
 		}
 		return &core.Error{

@@ -146,6 +146,9 @@ func TestRefreshKeepsTheSubject(t *testing.T) {
 	r.must(err)
 	_, err = p.Refresh(t.Context(), core.Identity{Subject: "ann", Private: []byte("root")})
 	r.wantError(err, "the subject changed")
+	if _, err := p.Refresh(t.Context(), core.Identity{Subject: "ann"}); !errors.Is(err, errors.ErrUnsupported) {
+		t.Errorf("a login that cannot be refreshed gave %v", err)
+	}
 }
 
 func TestADenialKeepsItsKindAndIsMadePrintable(t *testing.T) {

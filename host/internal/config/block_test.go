@@ -67,6 +67,14 @@ func TestABlockWithAnUnresolvedReferenceIsNeverSent(t *testing.T) {
 	}
 }
 
+func TestARefusalByOneSchemaLeavesTheBlockFitForAnother(t *testing.T) {
+	p := providerWith(t, "client_id:")
+	_, err := p.JSON(pluginSchema)
+	wantError(t, err, "client_id: is required")
+	_, err = p.JSON(json.RawMessage(`{"type": "object"}`))
+	must(t, err)
+}
+
 func TestASchemaThatLoopsIsRefused(t *testing.T) {
 	for _, schema := range []string{`{"$ref": "#"}`, `{"$ref": "#/$defs/a", "$defs": {"a": {"$ref": "#/$defs/a"}}}`} {
 		_, err := providerWith(t, "a: b").JSON(json.RawMessage(schema))

@@ -170,7 +170,7 @@ func (c conformer) object(v value, schema *jsonschema.Schema) *node {
 			if !strings.Contains(hints.String(), strconv.Quote(name)) {
 				entry.fail("is required")
 			}
-			place(object, []string{name}, entry.as(broken, ""))
+			object.replace(name, entry.as(broken, ""))
 		}
 	}
 	if c.host {
@@ -232,10 +232,7 @@ func applyDefaults(object *node, schema *jsonschema.Schema) {
 		default:
 			filled.kind = stringKind
 		}
-		if written != nil {
-			object.children = slices.DeleteFunc(object.children, func(c child) bool { return c.name == name })
-		}
-		object.children = append(object.children, child{name, filled})
+		object.replace(name, filled)
 	}
 }
 
@@ -261,6 +258,7 @@ func (c conformer) scalar(v value, schema *jsonschema.Schema, want string) *node
 		if want == "number" && jsonNumber.MatchString(trimmed) {
 			return v.as(numberKind, trimmed)
 		}
+		trimmed = strings.TrimSuffix(trimmed, ".0")
 		number, err := strconv.ParseInt(strings.ReplaceAll(trimmed, "_", ""), 10, 64)
 		if err != nil || !wholeNumber.MatchString(trimmed) {
 			return v.refuse("%s is not a whole number", v.shown())

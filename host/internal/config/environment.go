@@ -9,13 +9,17 @@ import (
 	"regexp"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/foyer-auth/foyer/core"
 	"github.com/foyer-auth/foyer/core/text"
 	"github.com/foyer-auth/foyer/registry"
 )
 
-const maxLogo = 256 << 10
+const (
+	defaultTitle = "Foyer"
+	maxLogo      = 256 << 10
+)
 
 var (
 	validName = regexp.MustCompile(`^[a-z0-9][a-z0-9_-]{0,62}$`)
@@ -108,7 +112,7 @@ func namesIn(v value) []string {
 func decodeProvider(id string, v value, names scope) *Provider {
 	p := &Provider{
 		ID:             id,
-		Label:          cmp.Or(v.get("label").text, id),
+		Label:          cmp.Or(label(v.get("label")), id),
 		Allow:          names.optionalRule(v.get("allow")),
 		CreateAccounts: v.get("create_accounts").isTrue(),
 		Linking:        v.get("linking").isTrue(),
@@ -123,6 +127,15 @@ func decodeProvider(id string, v value, names scope) *Provider {
 	}
 	p.Fingerprint = fingerprint(p.block.config.appendJSON([]byte(p.Plugin + " ")))
 	return p
+}
+
+// label reads text that pages show.
+func label(v value) string {
+	shown := strings.TrimSpace(v.text)
+	if strings.ContainsFunc(shown, unicode.IsControl) {
+		v.fail("must be one line, with no control characters")
+	}
+	return shown
 }
 
 func decodeSession(v value) Session {
@@ -151,7 +164,7 @@ func decodeTokens(v value) Tokens {
 }
 
 func (l *loader) decodeBranding(v value) Branding {
-	branding := Branding{Title: v.get("title").text}
+	branding := Branding{Title: cmp.Or(label(v.get("title")), defaultTitle)}
 	// YAML reads an unquoted #rrggbb as a comment, which leaves the key empty.
 	if accent := v.get("accent"); colour.MatchString(accent.text) {
 		branding.Accent = strings.ToLower(accent.text)

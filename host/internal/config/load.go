@@ -116,6 +116,7 @@ func (l *loader) parse(path string) *node {
 		return nil
 	}
 	var root *node
+	before := len(l.problems)
 	switch strings.ToLower(filepath.Ext(path)) {
 	case ".toml":
 		root = parseTOML(at.file, content, &l.report)
@@ -125,10 +126,11 @@ func (l *loader) parse(path string) *node {
 		root = parseYAML(at.file, content, &l.report)
 	}
 	switch {
-	case root == nil:
-		return nil
-	case root.kind != mapKind && root.kind != null:
+	case root != nil && root.kind != mapKind && root.kind != null:
 		l.add(root.problem("", "the file must hold keys and values"))
+		fallthrough
+	case root == nil:
+		l.problems = append(l.problems[:before], blamePaste(content, l.problems[before:])...)
 		return nil
 	}
 	// Editors read $schema, and x- keys are a place to define YAML anchors.
@@ -137,6 +139,22 @@ func (l *loader) parse(path string) *node {
 		return c.name == "$schema" || strings.HasPrefix(c.name, "x-")
 	})
 	return root
+}
+
+// blamePaste names what copying from a web page leaves behind, if that lies at
+// a syntax error. The parser's own message would point at something else.
+func blamePaste(content string, problems Problems) Problems {
+	last := problems[len(problems)-1]
+	for i, line := range strings.Split(content, "\n") {
+		switch at := (position{last.File, i + 1}); {
+		case at.line < last.Line-1 || at.line > last.Line:
+		case strings.Contains(line, "\u00a0"):
+			return Problems{at.problem("", "this line holds a no-break space; type a plain one in its place")}
+		case strings.HasPrefix(line, "```"):
+			return Problems{at.problem("", "this line is a Markdown code fence; remove it")}
+		}
+	}
+	return problems
 }
 
 func (l *loader) addEnvironmentFiles(root *node) {

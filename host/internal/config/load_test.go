@@ -119,7 +119,7 @@ func TestAmbiguousFilesAreRefusedWithTheLine(t *testing.T) {
 		{"f.json", "{\"listen\": \"a:1\",\n\"listen\": \"a:2\"}", `f.json:2: duplicate key "listen"`},
 		{"f.toml", "listen = 'a:1'\nlisten = 'a:2'\n", "f.toml:2: not valid TOML"},
 		{"f.json", "{\n\"listen\": \"a:1\",\n}", "f.json:3: not valid JSON"},
-		{"f.toml", "\n[log]\nlevle = 'info'\n", `f.toml:3: log: unknown key "levle"; did you mean "level"?`},
+		{"f.toml", "\n[log]\nleevl = 'info'\n", `f.toml:3: log: unknown key "leevl"; did you mean "level"?`},
 		{"f.yaml", "log:\n\tlevel: info\n", "f.yaml:2: this line is indented with a tab"},
 		{"f.yaml", "log:\n  level: info\n\tformat: text\n", "f.yaml:3: this line is indented with a tab"},
 		{"f.yaml", "log: {}\ndata_dir: caf\xe9\n", "line 2 is not UTF-8"},
@@ -131,6 +131,10 @@ func TestAmbiguousFilesAreRefusedWithTheLine(t *testing.T) {
 		{"f.yaml", "x-a: &a [*a]\n", "an alias refers to a value that holds it"},
 		{"f.yaml", "# " + strings.Repeat("x", maxFile), "larger than 16 MiB"},
 		{"f.yaml", "secret: ${file:.}\n", "not a regular file"},
+		{"f.json", "\n", "environments: there is none"},
+		{"f.yaml", "listen:\u00a0a:1\nlog: {}\n", "f.yaml:1: this line holds a no-break space"},
+		{"f.toml", "\nlisten =\u00a0'a:1'\n", "f.toml:2: this line holds a no-break space"},
+		{"f.yaml", "```yaml\nlog: {}\n```\n", "f.yaml:1: this line is a Markdown code fence"},
 		{"f.yaml", "", "environments: there is none"},
 	} {
 		path := write(t, t.TempDir(), c.name, c.content)

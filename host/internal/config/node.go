@@ -60,6 +60,12 @@ func (n *node) find(name string) *node {
 	return nil
 }
 
+// replace sets an entry of a map that is not shared, and leaves the old node as it is.
+func (n *node) replace(name string, entry *node) {
+	n.children = slices.DeleteFunc(n.children, func(c child) bool { return c.name == name })
+	n.children = append(n.children, child{name, entry})
+}
+
 func (n *node) as(k kind, text string) *node {
 	changed := *n
 	changed.kind, changed.text, changed.children = k, text, nil

@@ -36,6 +36,9 @@ type jsonReader struct {
 }
 
 func parseJSON(file, content string, r *report) *node {
+	if strings.TrimSpace(content) == "" {
+		return &node{position: position{file, 1}}
+	}
 	lines := indexLines(file, content)
 	if err := json.Unmarshal([]byte(content), new(json.RawMessage)); err != nil {
 		offset := 0

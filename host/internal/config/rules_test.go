@@ -66,6 +66,8 @@ func TestUnsafeSettingsAreRefusedAndTheirTwinsPass(t *testing.T) {
 		{app("upstream: 'builtin:whoami'"), app("upstream: '127.0.0.1:3000'"), "starts with https://"},
 		{env("session: {idle: 0}"), env("session: {idle: 30}"), "not a duration"},
 		{env("tokens: {access_lifetime: 1h}"), env("tokens: {access_lifetime: 61m}"), "at most 1h"},
+		{env("branding: {title: 'A B'}"), env(`branding: {title: "A\nB"}`), "one line"},
+		{top("limits: {logins_per_minute: 30.0}"), top("limits: {logins_per_minute: 30.5}"), "not a whole number"},
 		{env("branding: {logo: logo.svg}"), env("branding: {logo: notes.txt}"), "not an SVG"},
 		{env("branding:\n      accent: '#AA00ff'"), env("branding:\n      accent: #AA00ff"), "in quotes"},
 		{top("database: postgres://db/x\nsecret: " + strings.Repeat("x", 32)), top("database: postgres://db/x"), "needs secret"},

@@ -61,7 +61,7 @@ func environmentSchema() *jsonschema.Schema {
 		}, name: "insecure_http"},
 		textsKey("trusted_origins", "Other origins whose pages may post to Foyer."),
 		section("branding", "Dresses the pages.",
-			textKey("title", "The name on each page.").or("Foyer"),
+			textKey("title", "The name on each page.").or(defaultTitle),
 			textKey("accent", `A colour, as "#rrggbb".`),
 			textKey("logo", "The path of an SVG, PNG, JPEG or WebP file of at most 256 KiB."),
 		),

@@ -85,7 +85,7 @@ func Watch(ctx context.Context, current *Config, reload func() *Config) {
 		select {
 		case <-ctx.Done():
 			return
-		case <-failures:
+		case <-failures: //nolint:errcheck // Polling makes up for lost events.
 		case <-events:
 			// Not reset while pending, or a busy directory would put it off for ever.
 			if !soon {

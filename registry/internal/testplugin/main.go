@@ -128,6 +128,9 @@ func (p *provider) Probe(ctx context.Context) error {
 
 // Refresh returns the identity under the subject that its private bytes name.
 func (p *provider) Refresh(_ context.Context, id core.Identity) (core.Identity, error) {
+	if len(id.Private) == 0 {
+		return id, errors.ErrUnsupported
+	}
 	id.Subject = string(id.Private)
 	return id, nil
 }
