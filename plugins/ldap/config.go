@@ -25,7 +25,7 @@ type config struct {
 	Groups      string `json:"groups,omitempty" jsonschema:"How groups are found: search, member_of or none."`
 	GroupBaseDN string `json:"group_base_dn,omitempty" jsonschema:"Only groups under this count. Default: base_dn."`
 	GroupFilter string `json:"group_filter,omitempty" jsonschema:"With groups: search, finds a person's groups by their {dn} or {username}."`
-	GroupDNs    bool   `json:"group_dns,omitempty" jsonschema:"Name each group by its whole DN, not by the first part."`
+	WholeDN     bool   `json:"group_whole_dn,omitempty" jsonschema:"Name each group by its whole DN, not by the first part."`
 }
 
 type attributeNames struct {
@@ -43,10 +43,12 @@ const (
 
 var presets = map[string]config{
 	"openldap": {
-		UserFilter:  "(&(objectClass=person)(uid={username}))",
-		Attributes:  attributeNames{Subject: "entryUUID", Username: "uid"},
-		Groups:      groupsBySearch,
-		GroupFilter: "(|(member={dn})(uniqueMember={dn})(memberUid={username}))",
+		UserFilter: "(&(objectClass=person)(uid={username}))",
+		Attributes: attributeNames{Subject: "entryUUID", Username: "uid"},
+		Groups:     groupsBySearch,
+		// Without the classes, people who can edit their own entry could make it a group.
+		GroupFilter: "(&(|(objectClass=groupOfNames)(objectClass=groupOfUniqueNames)(objectClass=posixGroup))" +
+			"(|(member={dn})(uniqueMember={dn})(memberUid={username})))",
 	},
 	"active_directory": {
 		// The last test leaves out disabled accounts.

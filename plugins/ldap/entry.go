@@ -103,7 +103,7 @@ func (p *provider) groups(conn *ldap.Conn, entry *ldap.Entry, username string) (
 			return nil, core.Unavailablef("the directory names a group %.200q, which is not a DN", text)
 		case !p.groupBase.AncestorOfFold(dn) && !p.groupBase.EqualFold(dn):
 			// Whoever can make groups elsewhere could give one any name.
-		case p.config.GroupDNs:
+		case p.config.WholeDN:
 			groups = append(groups, text)
 		default:
 			groups = append(groups, dn.RDNs[0].Attributes[0].Value)

@@ -133,7 +133,7 @@ func TestOnlyGroupsUnderTheBaseCount(t *testing.T) {
 	}{
 		{options{"groups": "member_of"}, []string{"admins", "engineering"}},
 		{options{"groups": "member_of", "group_base_dn": groups}, []string{"engineering"}},
-		{options{"group_filter": "(member={dn})", "group_dns": true}, []string{"cn=engineering,ou=groups," + suffix}},
+		{options{"group_filter": "(member={dn})", "group_whole_dn": true}, []string{"cn=engineering,ou=groups," + suffix}},
 		{options{"group_base_dn": "ou=people," + suffix}, nil},
 		{options{"groups": "none"}, nil},
 	} {

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
+	"strings"
 	"time"
 
 	"github.com/crewjam/saml"
@@ -19,6 +20,12 @@ import (
 const (
 	nameIDLifetime    = 400 * 24 * time.Hour
 	transientLifetime = 90 * 24 * time.Hour
+)
+
+// The ids of our unanswered logout requests are kept in storage, under this prefix.
+const (
+	pendingPrefix   = "logout/"
+	pendingLifetime = 30 * time.Minute
 )
 
 // session is an identity's private bytes: what a logout request must repeat.
@@ -39,6 +46,9 @@ func (p *provider) LogoutURL(ctx context.Context, id core.Identity) (core.Redire
 	asReceived := func(req *saml.LogoutRequest) { req.NameID = &kept.NameID }
 	req, err := sp.MakeLogoutRequest(idp.SLO.Location, kept.NameID.Value, saml.WithSessionIndex(kept.Index), asReceived)
 	if err != nil {
+		return core.Redirect{}, err
+	}
+	if err := p.inst.Storage.Put(ctx, pendingPrefix+req.ID, []byte{1}, pendingLifetime); err != nil {
 		return core.Redirect{}, err
 	}
 	if idp.SLO.Binding == saml.HTTPPostBinding {
@@ -72,7 +82,20 @@ func (p *provider) HandleLogout(ctx context.Context, cb core.Callback) (core.Log
 
 // logoutResponse judges the IdP's answer to our request. The login has already ended.
 func (p *provider) logoutResponse(ctx context.Context, message *http.Request) error {
-	err := p.verify(ctx, func(sp *saml.ServiceProvider) error { return sp.ValidateLogoutResponseRequest(message) })
+	pending, err := p.inst.Storage.List(ctx, pendingPrefix)
+	if err != nil {
+		return err
+	}
+	for i, key := range pending {
+		pending[i] = strings.TrimPrefix(key, pendingPrefix)
+	}
+	err = p.verify(ctx, func(sp *saml.ServiceProvider) error {
+		reply, err := sp.ParseLogoutResponse(message, pending)
+		if err != nil {
+			return err
+		}
+		return p.inst.Storage.Delete(ctx, pendingPrefix+reply.InResponseTo)
+	})
 	if status, failed := errors.AsType[saml.ErrBadStatus](err); failed {
 		p.inst.Logger.Warn("the IdP could not end its own session", "status", status.Status)
 		return nil

@@ -122,14 +122,21 @@ func TestLogoutFindsALoginWhoseSubjectIsAnAttribute(t *testing.T) {
 	wantEqual(t, logout.SessionIDs, nil)
 }
 
-func TestLogoutResponseEndsNothingAndMustBeSigned(t *testing.T) {
+func TestLogoutResponseMustBeSignedAndAnswerOurRequestOnce(t *testing.T) {
 	idp := newStandIn()
 	p := idp.build(t, nil)
-	for _, status := range []string{saml.StatusSuccess, saml.StatusResponder} {
+	sent := must(p.LogoutURL(t.Context(), idp.signIn(t, p, nil)))
+	requestID := messageIn("SAMLRequest", sent.URL, nil).SelectAttrValue("ID", "")
+	answer := func(from *saml.ServiceProvider, requestID, status string) error {
 		reply := saml.Status{StatusCode: saml.StatusCode{Value: status}}
-		message := redirected(must(idp.honestSender().MakeRedirectLogoutResponseWithStatus("id", "", reply)))
-		wantEqual(t, must(p.HandleLogout(t.Context(), message)), core.Logout{})
+		logout, err := p.HandleLogout(t.Context(), redirected(must(from.MakeRedirectLogoutResponseWithStatus(requestID, "", reply))))
+		wantEqual(t, logout, core.Logout{})
+		return err
 	}
-	_, err := p.HandleLogout(t.Context(), redirected(must(idp.sender(idpPEM(), "").MakeRedirectLogoutResponse("id", ""))))
-	wantError(t, err, core.ErrInvalid, "signature")
+	honest := idp.honestSender()
+	wantError(t, answer(idp.sender(idpPEM(), ""), requestID, saml.StatusSuccess), core.ErrInvalid, "signature")
+	wantError(t, answer(honest, "other", saml.StatusSuccess), core.ErrInvalid, "request ID")
+	wantEqual(t, answer(honest, requestID, saml.StatusResponder), nil)
+	wantEqual(t, answer(honest, requestID, saml.StatusSuccess), nil)
+	wantError(t, answer(honest, requestID, saml.StatusSuccess), core.ErrInvalid, "request ID")
 }

@@ -62,9 +62,10 @@ func (w *widget) HandleCallback(ctx context.Context, cb core.Callback, state cor
 	if err != nil {
 		return core.Identity{}, err
 	}
-	given, err := hex.DecodeString(data["hash"])
+	// Compared as text, so that the replay record has only one spelling to know.
+	hash := data["hash"]
 	delete(data, "hash")
-	if err != nil || !hmac.Equal(given, w.sign(data)) {
+	if !hmac.Equal([]byte(hash), w.sign(data)) {
 		return core.Identity{}, core.Invalidf("the hash does not fit the data; is bot_token this bot's?")
 	}
 
@@ -73,8 +74,7 @@ func (w *widget) HandleCallback(ctx context.Context, cb core.Callback, state cor
 	if age := time.Since(signed); err != nil || age > maxAge || age < -maxAhead {
 		return core.Identity{}, core.Invalidf("the data is stale: its auth_date is %v from our clock", age.Round(time.Second))
 	}
-	// The hash is encoded afresh, because hex has many spellings.
-	if err := core.UseOnce(ctx, w.storage, "Telegram data", hex.EncodeToString(given), signed.Add(maxAge)); err != nil {
+	if err := core.UseOnce(ctx, w.storage, "Telegram data", hash, signed.Add(maxAge)); err != nil {
 		return core.Identity{}, err
 	}
 	claims, err := json.Marshal(data)
@@ -94,5 +94,5 @@ func (w *widget) sign(data fields) []byte {
 	}
 	mac := hmac.New(sha256.New, w.key[:])
 	mac.Write([]byte(strings.Join(lines, "\n")))
-	return mac.Sum(nil)
+	return hex.AppendEncode(nil, mac.Sum(nil))
 }

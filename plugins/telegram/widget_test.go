@@ -113,13 +113,15 @@ func TestAlteredOrStaleDataIsRefused(t *testing.T) {
 	now := time.Now()
 	for _, form := range []func(object) core.Callback{inFragment, inQuery} {
 		good := b.sign(person(now.Add(-4 * time.Minute)))
+		runOn := fmt.Sprint(good["unknown_field"], "\nusername=alice")
 		for name, data := range map[string]object{
 			"another id":    good.With(object{"id": 1}),
 			"field added":   good.With(object{"photo_url": "x"}),
 			"field removed": good.With(object{"unknown_field": nil}),
+			"hash respelt":  good.With(object{"hash": strings.ToUpper(fmt.Sprint(good["hash"]))}),
 			"no hash":       good.With(object{"hash": nil}),
 			"fields joined": good.With(object{"last_name": nil, "id": fmt.Sprint(bigID, "\nlast_name=example")}),
-			"name extended": good.With(object{"username": nil, "unknown_field": fmt.Sprint(good["unknown_field"], "\nusername=alice")}),
+			"name extended": good.With(object{"username": nil, "unknown_field": runOn}),
 			"another bot":   newBot().sign(person(now)),
 			"stale":         b.sign(person(now.Add(-6 * time.Minute))),
 			"in the future": b.sign(person(now.Add(2 * time.Minute))),
@@ -143,8 +145,7 @@ func TestDataWorksOnceInAnyFormEvenAcrossARestart(t *testing.T) {
 	if _, err := deliver(t, providertest.Build[*provider](t, Plugin, inst), inFragment(data)); err != nil {
 		t.Fatal(err)
 	}
-	shouted := data.With(object{"hash": strings.ToUpper(fmt.Sprint(data["hash"]))})
-	for _, again := range []core.Callback{inFragment(data), inQuery(data), inQuery(shouted)} {
+	for _, again := range []core.Callback{inFragment(data), inQuery(data)} {
 		_, err := deliver(t, providertest.Build[*provider](t, Plugin, inst), again)
 		if !errors.Is(err, core.ErrInvalid) || !strings.Contains(err.Error(), "used before") {
 			t.Errorf("got %v", err)
