@@ -69,7 +69,7 @@ func (h *host) begin() (attempt, error) {
 	return attempt{login: login, state: state}, nil
 }
 
-func (h *host) visitIdP(person int) (attempt, error) {
+func (h *host) visit(person int) (attempt, error) {
 	a, err := h.begin()
 	if err != nil {
 		return attempt{}, err
@@ -85,7 +85,7 @@ func (h *host) finish(a attempt) (core.Identity, error) {
 }
 
 func (h *host) signIn(person int) (core.Identity, error) {
-	a, err := h.visitIdP(person)
+	a, err := h.visit(person)
 	if err != nil {
 		return core.Identity{}, err
 	}

@@ -29,7 +29,7 @@ func keepsSecretsOutOfErrors(h *host) error {
 	}
 	for _, provoke := range failures {
 		h.network.intercept(nil)
-		a, err := h.visitIdP(0)
+		a, err := h.visit(0)
 		if err != nil {
 			return err
 		}

@@ -19,7 +19,7 @@ import (
 // The tests speak a toy protocol: the IdP hands out a code, and later says whose
 // it is to a caller who knows the client secret and the attempt's nonce.
 
-func startToyIdP(t *testing.T) IdP {
+func startToy(t *testing.T) IdP {
 	secret := random()
 	var people sync.Map
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -86,7 +86,7 @@ func toySuite(f fault) Suite {
 		}
 		return &toy{fault: f, inst: inst, config: &config}, nil
 	}
-	return Suite{Plugin: core.Define(core.Info{Name: "toy"}, build), Start: startToyIdP}
+	return Suite{Plugin: core.Define(core.Info{Name: "toy"}, build), Start: startToy}
 }
 
 func (p *toy) LoginURL(_ context.Context, state core.State) (core.Login, error) {

@@ -15,11 +15,12 @@ var (
 func TestUserFileIsReadAsEditorsSaveIt(t *testing.T) {
 	htpasswd := "# staff\n\nalice:" + someBcrypt + ":a comment\n  007:$argon2id$v=19$m=65536,t=3,p=4" + argonTail
 	for name, content := range map[string]string{
-		"htpasswd":         htpasswd,
-		"BOM and CRLF":     "\uFEFF" + strings.ReplaceAll(htpasswd, "\n", "\r\n"),
-		"UTF-16":           "\xFF\xFE" + strings.Join(strings.Split(htpasswd, ""), "\x00") + "\x00",
-		"space before $":   "alice: " + someBcrypt + "\n007: " + someBcrypt,
-		"YAML with anchor": "---\nusers:\n- {username: alice, password_hash: &h " + someBcrypt + "}\n- {username: 007, password_hash: *h}",
+		"htpasswd":       htpasswd,
+		"BOM and CRLF":   "\uFEFF" + strings.ReplaceAll(htpasswd, "\n", "\r\n"),
+		"UTF-16":         "\xFF\xFE" + strings.Join(strings.Split(htpasswd, ""), "\x00") + "\x00",
+		"space before $": "alice: " + someBcrypt + "\n007: " + someBcrypt,
+		"YAML with anchor": "---\nusers:\n- {username: alice, password_hash: &h " + someBcrypt +
+			"}\n- {username: 007, password_hash: *h}",
 		"JSON": `{"users": [{"username": "alice", "password_hash": "` + someBcrypt + `"},
 			{"username": "007", "password_hash": "` + someBcrypt + `"}]}`,
 	} {

@@ -12,7 +12,7 @@ import (
 )
 
 func TestStandardClaimsBecomeTheIdentity(t *testing.T) {
-	idp := newIdP(t)
+	idp := newServer(t)
 	// With every claim in the token, userinfo must not be asked.
 	idp.Set(behaviour{UserinfoStatus: http.StatusInternalServerError})
 	id := signIn(t, idp, build(t, idp, nil))
@@ -27,22 +27,26 @@ func TestStandardClaimsBecomeTheIdentity(t *testing.T) {
 }
 
 func TestAddressIsVerifiedOnlyByItsOwnFlag(t *testing.T) {
-	idp := newIdP(t)
+	idp := newServer(t)
 	noFlag := object{"email_verified": nil}
 	for name, test := range map[string]struct {
 		token, userinfo, names object
 		want                   core.Verification
 	}{
-		"string true":          {token: object{"email_verified": "true"}, want: core.Verified},
-		"string false":         {token: object{"email_verified": "false"}, want: core.Unverified},
-		"false":                {token: object{"email_verified": false, "groups": nil}, want: core.Unverified},
-		"nonsense":             {token: object{"email_verified": "yes"}, want: core.Unverified},
-		"not said":             {token: noFlag, userinfo: noFlag},
-		"said at userinfo":     {token: noFlag, want: core.Verified},
-		"said of another":      {token: noFlag, userinfo: object{"email": "other@example.com"}},
-		"said of no address":   {token: object{"email": nil}, userinfo: noFlag},
-		"mapped to other":      {token: object{"upn": "boss@example.com"}, names: object{"email": "upn"}},
-		"mapped with its flag": {token: object{"upn": "a@example.com", "ok": true}, names: object{"email": "upn", "email_verified": "ok"}, want: core.Verified},
+		"string true":        {token: object{"email_verified": "true"}, want: core.Verified},
+		"string false":       {token: object{"email_verified": "false"}, want: core.Unverified},
+		"false":              {token: object{"email_verified": false, "groups": nil}, want: core.Unverified},
+		"nonsense":           {token: object{"email_verified": "yes"}, want: core.Unverified},
+		"not said":           {token: noFlag, userinfo: noFlag},
+		"said at userinfo":   {token: noFlag, want: core.Verified},
+		"said of another":    {token: noFlag, userinfo: object{"email": "other@example.com"}},
+		"said of no address": {token: object{"email": nil}, userinfo: noFlag},
+		"mapped to other":    {token: object{"upn": "boss@example.com"}, names: object{"email": "upn"}},
+		"mapped with its flag": {
+			token: object{"upn": "a@example.com", "ok": true},
+			names: object{"email": "upn", "email_verified": "ok"},
+			want:  core.Verified,
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			idp.Set(behaviour{IDToken: test.token, Userinfo: test.userinfo})
@@ -52,7 +56,7 @@ func TestAddressIsVerifiedOnlyByItsOwnFlag(t *testing.T) {
 }
 
 func TestUserinfoFillsGapsForTheSamePersonOnly(t *testing.T) {
-	idp := newIdP(t)
+	idp := newServer(t)
 	for name, test := range map[string]struct {
 		mode     string
 		userinfo object
@@ -78,7 +82,7 @@ func TestUserinfoFillsGapsForTheSamePersonOnly(t *testing.T) {
 }
 
 func TestSubjectClaimKeepsEveryDigitAndMustBePresent(t *testing.T) {
-	idp := newIdP(t)
+	idp := newServer(t)
 	p := build(t, idp, object{"claims": object{"subject": "uid"}})
 	_, err := attempt(t, idp, p)
 	wantError(t, err, core.ErrInvalid, `"preferred_username"`)

@@ -22,7 +22,7 @@ func logoutMessage(idp *oidctest.Server, changes object) core.Callback {
 }
 
 func TestLogoutVisitsTheIdPWithTheIDToken(t *testing.T) {
-	idp := newIdP(t)
+	idp := newServer(t)
 	p := build(t, idp, nil)
 	id := signIn(t, idp, p)
 	redirect, err := p.LogoutURL(t.Context(), id)
@@ -39,7 +39,7 @@ func TestLogoutVisitsTheIdPWithTheIDToken(t *testing.T) {
 }
 
 func TestLogoutTokenEndsExactlyTheLoginsNamed(t *testing.T) {
-	idp := newIdP(t)
+	idp := newServer(t)
 	idp.Set(behaviour{IDToken: object{"oid": "object-0"}})
 	bySub := build(t, idp, nil)
 	byOID := build(t, idp, object{"claims": object{"subject": "oid"}})
@@ -62,7 +62,7 @@ func TestLogoutTokenEndsExactlyTheLoginsNamed(t *testing.T) {
 }
 
 func TestLogoutTokenWithOneWrongPartIsRefused(t *testing.T) {
-	idp := newIdP(t)
+	idp := newServer(t)
 	p := build(t, idp, nil)
 	for want, changes := range map[string]object{
 		"different provider": {"iss": idp.URL + "/other"},
@@ -88,7 +88,7 @@ func TestLogoutTokenWithOneWrongPartIsRefused(t *testing.T) {
 }
 
 func TestLogoutTokenWorksOnceEvenAcrossARestart(t *testing.T) {
-	idp := newIdP(t)
+	idp := newServer(t)
 	p := build(t, idp, nil)
 	message := logoutMessage(idp, nil)
 	_, err := p.HandleLogout(t.Context(), message)
@@ -98,7 +98,7 @@ func TestLogoutTokenWorksOnceEvenAcrossARestart(t *testing.T) {
 }
 
 func TestUnsignedLogoutParametersEndNothing(t *testing.T) {
-	idp := newIdP(t)
+	idp := newServer(t)
 	query := url.Values{"iss": {idp.Issuer}, "sid": {"session-0"}}
 	got, err := build(t, idp, nil).HandleLogout(t.Context(), core.Callback{Method: http.MethodGet, Query: query})
 	wantEqual(t, err, nil)

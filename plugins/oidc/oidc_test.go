@@ -28,7 +28,7 @@ type (
 	behaviour = oidctest.Behaviour
 )
 
-func newIdP(t testing.TB) *oidctest.Server {
+func newServer(t testing.TB) *oidctest.Server {
 	return oidctest.NewServer(t, "", oauthtest.Options{RefreshTokens: true})
 }
 
@@ -95,14 +95,14 @@ func TestConformance(t *testing.T) {
 		"form_post": {"response_mode": "form_post", "userinfo": "always"},
 	} {
 		t.Run(name, providertest.Suite{Plugin: Plugin, Start: func(t *testing.T) providertest.IdP {
-			idp := newIdP(t)
+			idp := newServer(t)
 			return idp.IdP(configFor(idp, changes))
 		}}.Run)
 	}
 }
 
 func TestIDTokenWithOneWrongPartIsRefused(t *testing.T) {
-	idp := newIdP(t)
+	idp := newServer(t)
 	p := build(t, idp, nil)
 	unsigned := func(c object) string {
 		encode := base64.RawURLEncoding.EncodeToString
@@ -145,7 +145,7 @@ func TestIDTokenWithOneWrongPartIsRefused(t *testing.T) {
 }
 
 func TestCallbackMustNameTheIssuerIfTheIdPSaysItDoes(t *testing.T) {
-	idp := newIdP(t)
+	idp := newServer(t)
 	idp.Set(behaviour{Discovery: object{"authorization_response_iss_parameter_supported": true}})
 	p := build(t, idp, nil)
 	for issuer, want := range map[string]error{"": core.ErrInvalid, idp.URL + "/other": core.ErrInvalid, idp.Issuer: nil} {
@@ -158,7 +158,7 @@ func TestCallbackMustNameTheIssuerIfTheIdPSaysItDoes(t *testing.T) {
 }
 
 func TestDiscoveryAndKeysAreFetchedOnceUntilTheKeyRolls(t *testing.T) {
-	idp := newIdP(t)
+	idp := newServer(t)
 	p := build(t, idp, nil)
 	wantEqual(t, idp.Fetches.Load(), 0)
 	if err := p.Probe(t.Context()); err != nil {
@@ -177,7 +177,7 @@ func TestDiscoveryAndKeysAreFetchedOnceUntilTheKeyRolls(t *testing.T) {
 }
 
 func TestProbeSaysWhatIsWrongWithDiscovery(t *testing.T) {
-	idp := newIdP(t)
+	idp := newServer(t)
 	for want, changes := range map[string]object{
 		`set issuer: "` + idp.URL + `/"`: {"issuer": idp.URL + "/"},
 		"preset: entra":                  {"issuer": idp.URL + "/{tenantid}/v2.0"},
@@ -192,13 +192,13 @@ func TestProbeSaysWhatIsWrongWithDiscovery(t *testing.T) {
 }
 
 func TestUnreachableKeysAreAnOutageNotAForgery(t *testing.T) {
-	idp := newIdP(t)
+	idp := newServer(t)
 	_, err := attempt(t, idp, build(t, idp, object{"endpoints": object{"jwks": idp.URL + "/missing"}}))
 	wantError(t, err, core.ErrUnavailable, "fetching keys")
 }
 
 func TestIdPCanBeReachedAtAnotherAddressWithAPrivateCA(t *testing.T) {
-	idp := newIdP(t)
+	idp := newServer(t)
 	inside := httptest.NewUnstartedServer(idp.Mux)
 	inside.Config.ErrorLog = log.New(io.Discard, "", 0)
 	inside.StartTLS()
@@ -212,7 +212,7 @@ func TestIdPCanBeReachedAtAnotherAddressWithAPrivateCA(t *testing.T) {
 }
 
 func TestThreeEndpointsNeedNoDiscovery(t *testing.T) {
-	idp := newIdP(t)
+	idp := newServer(t)
 	endpoints := object{"authorization": idp.URL + "/authorize", "token": idp.URL + "/token", "jwks": idp.URL + "/jwks"}
 	signIn(t, idp, build(t, idp, object{"endpoints": endpoints}))
 	wantEqual(t, idp.Fetches.Load(), 1)
@@ -236,7 +236,7 @@ func TestPublicClientSendsNoSecret(t *testing.T) {
 }
 
 func TestRequestCarriesScopesAndParameters(t *testing.T) {
-	idp := newIdP(t)
+	idp := newServer(t)
 	changes := object{"scopes": []string{"groups email"}, "auth_params": object{"audience": "api"}, "response_mode": "form_post"}
 	login, _ := providertest.Begin(t, build(t, idp, changes))
 	query := queryOf(t, login.URL)
@@ -250,7 +250,7 @@ func TestRequestCarriesScopesAndParameters(t *testing.T) {
 }
 
 func TestForcedLoginRefusesAnEarlierSignIn(t *testing.T) {
-	idp := newIdP(t)
+	idp := newServer(t)
 	p := build(t, idp, object{"auth_params": object{"prompt": "consent"}})
 	for age, want := range map[time.Duration]error{0: nil, time.Hour: core.ErrDenied} {
 		idp.Set(behaviour{IDToken: object{"auth_time": time.Now().Add(-age).Unix()}})
@@ -306,7 +306,7 @@ func TestBadConfigurationNamesItsField(t *testing.T) {
 
 // The figure is the plugin's own work on an ID token, without the IdP's.
 func BenchmarkIDToken(b *testing.B) {
-	idp := newIdP(b)
+	idp := newServer(b)
 	idp.Set(behaviour{UserinfoStatus: http.StatusInternalServerError})
 	p := build(b, idp, nil)
 	token := oauth.Token{ID: sessionOf(signIn(b, idp, p)).IDToken}

@@ -52,8 +52,11 @@ func TestPresetReadsItsVendorsClaims(t *testing.T) {
 		username string
 		group    string
 	}{
-		"okta":   {vendor: behaviour{IDToken: object{"groups": nil, "preferred_username": nil}}, username: "alice", group: "staff"},
-		"gitlab": {vendor: behaviour{IDToken: object{"groups": nil}, Userinfo: object{"groups": []string{"a/b"}}}, username: "alice", group: "a/b"},
+		"okta": {vendor: behaviour{IDToken: object{"groups": nil, "preferred_username": nil}}, username: "alice", group: "staff"},
+		"gitlab": {
+			vendor:   behaviour{IDToken: object{"groups": nil}, Userinfo: object{"groups": []string{"a/b"}}},
+			username: "alice", group: "a/b",
+		},
 		"auth0": {
 			path: "/", style: oauth.AuthPost, config: object{"claims": object{"groups": "https://example.com/roles"}},
 			vendor:   behaviour{IDToken: object{"sub": "auth0|1", "nickname": "al", "https://example.com/roles": []string{"r"}}},
@@ -84,7 +87,7 @@ func TestPresetReadsItsVendorsClaims(t *testing.T) {
 }
 
 func TestGoogleDomainIsProvedByTheClaimNotTheAddress(t *testing.T) {
-	idp := newIdP(t)
+	idp := newServer(t)
 	p := build(t, idp, object{"preset": "google", "hosted_domains": []string{"Example.com"}})
 	login, _ := providertest.Begin(t, p)
 	wantEqual(t, queryOf(t, login.URL).Get("hd"), "example.com")
@@ -100,7 +103,7 @@ func TestGoogleDomainIsProvedByTheClaimNotTheAddress(t *testing.T) {
 }
 
 func TestCognitoHasItsOwnClaimsAndLogout(t *testing.T) {
-	idp := newIdP(t)
+	idp := newServer(t)
 	idp.Set(behaviour{IDToken: object{"cognito:username": "al", "cognito:groups": []string{"g"}, "email_verified": "false"}})
 	id := signIn(t, idp, build(t, idp, object{"preset": "cognito"}))
 	wantEqual(t, id.Username, "al")

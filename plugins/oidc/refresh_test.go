@@ -20,7 +20,7 @@ func refresh(t *testing.T, p *Provider, id core.Identity) core.Identity {
 }
 
 func TestRefreshBringsPresentGroupsUntilTheGrantEnds(t *testing.T) {
-	idp := newIdP(t)
+	idp := newServer(t)
 	p := build(t, idp, nil)
 	id := signIn(t, idp, p)
 	for _, group := range []string{"sales", "ops"} {
@@ -36,7 +36,7 @@ func TestRefreshBringsPresentGroupsUntilTheGrantEnds(t *testing.T) {
 }
 
 func TestRefreshWithoutAnIDTokenAsksUserinfo(t *testing.T) {
-	idp := newIdP(t)
+	idp := newServer(t)
 	p := build(t, idp, nil)
 	id := signIn(t, idp, p)
 	idp.Set(behaviour{
@@ -51,7 +51,7 @@ func TestRefreshWithoutAnIDTokenAsksUserinfo(t *testing.T) {
 }
 
 func TestRotatedTokenSurvivesAUserinfoOutage(t *testing.T) {
-	idp := newIdP(t)
+	idp := newServer(t)
 	p := build(t, idp, object{"userinfo": "always"})
 	id := signIn(t, idp, p)
 	idp.Set(behaviour{UserinfoStatus: http.StatusBadGateway})
@@ -62,7 +62,7 @@ func TestRotatedTokenSurvivesAUserinfoOutage(t *testing.T) {
 }
 
 func TestRefreshEndsTheLoginOnAnotherPersonsOrAForgedToken(t *testing.T) {
-	idp := newIdP(t)
+	idp := newServer(t)
 	p := build(t, idp, nil)
 	for _, wrong := range []behaviour{{IDToken: object{"sub": "id-1"}}, {Signer: 1}} {
 		idp.Set(behaviour{})
@@ -74,9 +74,9 @@ func TestRefreshEndsTheLoginOnAnotherPersonsOrAForgedToken(t *testing.T) {
 }
 
 func TestTokensAreNeverSentToAnotherIssuer(t *testing.T) {
-	idp := newIdP(t)
+	idp := newServer(t)
 	id := signIn(t, idp, build(t, idp, nil))
-	repointed := build(t, newIdP(t), nil)
+	repointed := build(t, newServer(t), nil)
 	_, err := repointed.Refresh(t.Context(), id)
 	wantError(t, err, core.ErrDenied, "another identity provider")
 	_, err = repointed.LogoutURL(t.Context(), id)
