@@ -102,7 +102,8 @@ func (y *yamlReader) read(source *yaml.Node, depth int) *node {
 	switch tag := source.ShortTag(); {
 	case !strings.HasPrefix(tag, "!!"):
 		n.kind = broken
-		y.report.add(n.problem("", "a value that starts with ! is a YAML tag; put it in quotes, or use ${env:…} or ${file:…}"))
+		y.report.add(n.problem("",
+			"a value that starts with ! is a YAML tag; put it in quotes, or use ${env:…} or ${file:…}"))
 	case source.Kind == yaml.MappingNode:
 		n.kind = mapKind
 		y.readEntries(n, source, depth)
@@ -158,7 +159,8 @@ func (y *yamlReader) readEntries(n *node, source *yaml.Node, depth int) {
 			y.report.add(key.problem("", "a key must be a plain name"))
 		case source.Style&yaml.FlowStyle != 0 && item.kind == null && pair[1].Value == "":
 			// The "key" may be the rest of a secret, so it is not shown.
-			y.report.add(key.problem("", "a key in {…} has no value; put a space after each colon, and quote a value with a comma"))
+			y.report.add(key.problem("",
+				"a key in {…} has no value; put a space after each colon, and quote a value with a comma"))
 		case lines[key.text] != 0:
 			y.report.add(duplicate(key.position, key.text, lines[key.text]))
 		default:

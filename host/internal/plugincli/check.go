@@ -109,7 +109,8 @@ func (f *findings) checkProviders(ctx context.Context, c *config.Config, r *regi
 			if p.Plugin != "" {
 				inst := environment.Instance(p)
 				inst.Storage = &core.MemoryStorage{}
-				all = append(all, pending{p, inst, r.Open(registry.Spec{Plugin: p.Plugin, Instance: inst, Config: p.JSON}), hasURL})
+				running := r.Open(registry.Spec{Plugin: p.Plugin, Instance: inst, Config: p.JSON})
+				all = append(all, pending{p, inst, running, hasURL})
 			}
 		}
 	}

@@ -39,7 +39,8 @@ func foyer() {
 
 func TestCommands(t *testing.T) {
 	provider := filepath.Join(t.TempDir(), "provider")
-	if out, err := exec.Command("go", "build", "-ldflags=-s -w", "-o", provider, "./testdata/provider").CombinedOutput(); err != nil {
+	build := exec.Command("go", "build", "-ldflags=-s -w", "-o", provider, "./testdata/provider")
+	if out, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, out)
 	}
 	r, err := registry.New(registry.Options{})
