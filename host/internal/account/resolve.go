@@ -43,10 +43,6 @@ type Arrival struct {
 // Arrive is the one place where an identity's canonical subject is decided. It
 // writes nothing.
 func Arrive(r store.Reader, provider string, id core.Identity) (Arrival, error) {
-	// HTTP drops a header's outer spaces, so "root " would reach an app as "root".
-	if id.Subject != strings.TrimSpace(id.Subject) {
-		return Arrival{}, fault.Forbidden("Your identity cannot be used here.").Because("the subject has outer spaces")
-	}
 	subject, now := provider+":"+id.Subject, store.Now()
 	person, err := r.Person(subject)
 	known := err == nil

@@ -1,0 +1,105 @@
+package rig
+
+import (
+	"bytes"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+)
+
+// Process is a peer that a test has started. It is stopped when the test ends.
+type Process struct {
+	cmd    *exec.Cmd
+	exited chan struct{}
+
+	mu     sync.Mutex
+	output bytes.Buffer
+}
+
+// Spawn starts cmd in a process group of its own. Its output is shown if the test fails.
+func Spawn(t testing.TB, cmd *exec.Cmd) *Process {
+	t.Helper()
+	p := &Process{cmd: cmd, exited: make(chan struct{})}
+	cmd.Stdout, cmd.Stderr, cmd.WaitDelay = p, p, time.Second
+	if cmd.SysProcAttr == nil {
+		cmd.SysProcAttr = &syscall.SysProcAttr{}
+	}
+	cmd.SysProcAttr.Setpgid = true
+	Must(t, cmd.Start())
+	go func() {
+		_ = cmd.Wait()
+		close(p.exited)
+	}()
+	t.Cleanup(func() {
+		p.Stop(syscall.SIGTERM)
+		if output := p.Output(); t.Failed() {
+			t.Logf("the end of the output of %s:\n%s", cmd.Path, output[max(0, len(output)-6000):])
+		}
+	})
+	return p
+}
+
+func (p *Process) Write(data []byte) (int, error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.output.Write(data)
+}
+
+// Output is all that the process has printed.
+func (p *Process) Output() string {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.output.String()
+}
+
+// AwaitOutput waits until the process has printed text.
+func (p *Process) AwaitOutput(t testing.TB, text string) {
+	t.Helper()
+	Eventually(t, "the output has "+text, func() bool { return strings.Contains(p.Output(), text) })
+}
+
+// AwaitPort waits until something listens on a loopback port.
+func (p *Process) AwaitPort(t testing.TB, port int) {
+	t.Helper()
+	Eventually(t, p.cmd.Path+" listens", func() bool {
+		if p.Exited() {
+			t.Fatalf("%s ended before it listened", p.cmd.Path)
+		}
+		conn, err := net.Dial("tcp", fmt.Sprintf("127.0.0.1:%d", port))
+		return err == nil && conn.Close() == nil
+	})
+}
+
+// PID is the process's id.
+func (p *Process) PID() int { return p.cmd.Process.Pid }
+
+// Signal sends a signal to the process alone.
+func (p *Process) Signal(signal os.Signal) { _ = p.cmd.Process.Signal(signal) }
+
+// Exited reports whether the process has ended.
+func (p *Process) Exited() bool {
+	select {
+	case <-p.exited:
+		return true
+	default:
+		return false
+	}
+}
+
+// Stop sends a signal, waits for the process to end, and returns its exit code.
+func (p *Process) Stop(signal os.Signal) int {
+	p.Signal(signal)
+	select {
+	case <-p.exited:
+	case <-time.After(Patience):
+		_ = syscall.Kill(-p.PID(), syscall.SIGKILL)
+		<-p.exited
+	}
+	return p.cmd.ProcessState.ExitCode()
+}

@@ -1,0 +1,21 @@
+#!/bin/sh
+# Runs a PostgreSQL for tests, in the foreground, on 127.0.0.1. It creates its data
+# in DIR on first use. Connect with postgres://foyer@127.0.0.1:PORT/postgres.
+#
+# Usage: test-postgres.sh DIR PORT
+#        test-postgres.sh --find      prints the directory of the server's programs
+set -eu
+bin=$(ls -d /usr/lib/postgresql/*/bin 2>/dev/null | sort -V | tail -n 1)
+[ -x "$bin/initdb" ] || bin=$(dirname "$(command -v initdb)" 2>/dev/null) || true
+[ -x "$bin/initdb" ] || { echo "PostgreSQL is not installed" >&2; exit 1; }
+[ "$1" != --find ] || { echo "$bin"; exit; }
+
+dir=$1 port=$2 as=
+if [ "$(id -u)" = 0 ]; then
+	# PostgreSQL refuses to run as root.
+	chown nobody "$dir"
+	as="setpriv --reuid=nobody --regid=$(id -g nobody) --clear-groups --pdeathsig=QUIT"
+fi
+cd "$dir"
+[ -d data ] || $as "$bin/initdb" --pgdata data --username foyer --auth trust --encoding UTF8 --locale C --no-sync >/dev/null
+exec $as "$bin/postgres" -D data -p "$port" -c listen_addresses=127.0.0.1 -c unix_socket_directories=
