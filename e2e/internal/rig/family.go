@@ -1,0 +1,51 @@
+package rig
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+)
+
+// status reads a process's state and parent from Linux's /proc.
+func status(pid int) (state string, parent int) {
+	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
+	if err != nil {
+		return "", 0
+	}
+	// The name, in brackets, may hold anything.
+	_, _ = fmt.Sscan(string(stat[strings.LastIndexByte(string(stat), ')')+1:]), &state, &parent)
+	return state, parent
+}
+
+// Running reports whether a process exists and has not ended.
+func Running(pid int) bool {
+	state, _ := status(pid)
+	return state != "" && state != "Z"
+}
+
+// Children lists the processes that one has started and not yet waited for.
+func Children(parent int) []int {
+	var children []int
+	paths, _ := filepath.Glob("/proc/[0-9]*")
+	for _, path := range paths {
+		pid, _ := strconv.Atoi(filepath.Base(path))
+		if _, its := status(pid); its == parent {
+			children = append(children, pid)
+		}
+	}
+	return children
+}
+
+// PluginPIDs lists the server's running processes of one plugin.
+func (f *Foyer) PluginPIDs(name string) []int {
+	var pids []int
+	for _, pid := range Children(f.PID()) {
+		command, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", pid))
+		if strings.Contains(string(command), "foyer-provider-"+name+"\x00") {
+			pids = append(pids, pid)
+		}
+	}
+	return pids
+}
