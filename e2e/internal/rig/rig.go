@@ -31,7 +31,7 @@ var Bin string
 
 // Main builds the binaries, runs the tests, and exits. Under the race detector,
 // foyer is built with it too. FOYER_TEST_BIN names binaries to use instead.
-func Main(m *testing.M) {
+func Main(m interface{ Run() int }) {
 	if Bin = os.Getenv("FOYER_TEST_BIN"); Bin != "" {
 		_ = os.Unsetenv("FOYER_TEST_BIN")
 		os.Exit(m.Run())

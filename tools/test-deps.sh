@@ -1,0 +1,67 @@
+#!/usr/bin/env bash
+# Installs the peers and linters that the tests need, on Debian. It starts no
+# service: the tests run each peer themselves, on loopback.
+set -euo pipefail
+cd "$(dirname "$0")/../e2e/peers"
+
+packages=(
+	chromium fonts-liberation nginx caddy openssl php-cli php-xml php-mbstring
+	slapd postgresql wrk shellcheck
+	protobuf-compiler python3-grpcio python3-protobuf flake8 mypy
+)
+command -v node >/dev/null || packages+=(nodejs)
+command -v npm >/dev/null || packages+=(npm)
+
+as_root() {
+	if [[ $EUID -eq 0 ]]; then "$@"; else sudo "$@"; fi
+}
+
+installed() {
+	[[ $(dpkg-query --show --showformat '${db:Status-Status}' "$1" 2>/dev/null) == installed ]]
+}
+
+policy=/usr/sbin/policy-rc.d
+restore_policy() {
+	as_root rm -f "$policy"
+	[[ ! -e $policy.foyer ]] || as_root mv "$policy.foyer" "$policy"
+}
+
+# Debian starts a server as it installs it, unless policy-rc.d forbids that.
+install_stopped() (
+	[[ ! -e $policy ]] || as_root mv --no-clobber "$policy" "$policy.foyer"
+	trap restore_policy EXIT
+	printf '#!/bin/sh\nexit 101\n' | as_root tee "$policy" >/dev/null
+	as_root chmod 755 "$policy"
+	as_root apt-get update
+	as_root env DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends "$@"
+
+	# Nor should a server that was installed just now start at the next boot.
+	for package; do
+		if [[ $package =~ ^(nginx|caddy|slapd|postgresql)$ ]] && command -v systemctl >/dev/null; then
+			as_root systemctl disable "$package"
+		fi
+	done
+)
+
+missing=()
+for package in "${packages[@]}"; do
+	installed "$package" || missing+=("$package")
+done
+[[ ${#missing[@]} -eq 0 ]] || install_stopped "${missing[@]}"
+
+# Unpacked, not installed: the package depends on a web server.
+if [[ ! -d simplesamlphp ]]; then
+	scratch=$(mktemp -d)
+	trap 'rm -rf "$scratch"' EXIT
+	(
+		cd "$scratch"
+		apt-get download simplesamlphp || { as_root apt-get update && apt-get download simplesamlphp; }
+		dpkg-deb --extract simplesamlphp_*.deb unpacked
+	)
+	mv "$scratch/unpacked" simplesamlphp
+fi
+
+if ! cmp --silent package-lock.json node_modules/.installed-lock; then
+	npm ci
+	cp package-lock.json node_modules/.installed-lock
+fi
