@@ -1,6 +1,7 @@
 package audit
 
 import (
+	"cmp"
 	"context"
 	"crypto/hmac"
 	"encoding/hex"
@@ -31,6 +32,24 @@ type Report struct {
 
 // Verify walks the whole log, and names the first row that was edited or removed.
 func Verify(ctx context.Context, db *store.Store, env *live.Env) (Report, error) {
+	for {
+		before, err := db.Read(ctx, env.Name).EventsAfter(0, 1)
+		if err != nil {
+			return Report{}, err
+		}
+		report, verdict := walk(ctx, db, env)
+		if verdict == nil || len(before) == 0 {
+			return report, verdict
+		}
+		// A pruning that overtakes the walk looks like a removal, so walk again.
+		after, err := db.Read(ctx, env.Name).EventsAfter(0, 1)
+		if err != nil || len(after) == 0 || after[0].Seq <= before[0].Seq {
+			return Report{}, cmp.Or(err, verdict)
+		}
+	}
+}
+
+func walk(ctx context.Context, db *store.Store, env *live.Env) (Report, error) {
 	var report Report
 	var first, last, anchor store.Event
 	for {

@@ -21,6 +21,8 @@ const (
 type useLog struct {
 	mu      sync.Mutex
 	pending []*Caller
+	// failing belongs to the goroutine that writes.
+	failing bool
 }
 
 func (u *useLog) note(c *Caller, now int64) {
@@ -32,10 +34,14 @@ func (u *useLog) note(c *Caller, now int64) {
 	if now-last < grain.Milliseconds() || !c.usedAt.CompareAndSwap(last, now) {
 		return
 	}
+	u.add(c)
+}
+
+func (u *useLog) add(callers ...*Caller) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	if len(u.pending) < maxPending {
-		u.pending = append(u.pending, c)
+		u.pending = append(u.pending, callers...)
 	}
 }
 
@@ -68,20 +74,37 @@ func (s *Sessions) recordUses(ctx context.Context) {
 }
 
 func (s *Sessions) flushUses(ctx context.Context) {
+	var err error
 	for env, callers := range s.uses.take() {
 		for batch := range slices.Chunk(callers, flushBatch) {
-			err := s.store.Update(ctx, env, func(b store.Batch) error {
-				for _, c := range batch {
-					if err := b.MarkUsed(c.Kind(), c.Credential.ID, time.UnixMilli(c.usedAt.Load())); err != nil {
-						return err
-					}
-				}
-				return nil
-			})
+			if err == nil {
+				err = s.store.Write(ctx, env, func(tx *store.Tx) error { return markUsed(tx, batch) })
+			}
 			if err != nil {
-				s.logger.Warn("recording last uses", "env", env, "error", err)
-				return
+				s.uses.add(batch...) // or other nodes would take these logins for idle
 			}
 		}
 	}
+	if err != nil && !s.uses.failing {
+		s.logger.Warn("cannot record last uses; retrying", "error", err)
+	}
+	s.uses.failing = err != nil
+}
+
+func markUsed(tx *store.Tx, callers []*Caller) error {
+	uses := map[store.Kind]map[string]int64{}
+	for _, c := range callers {
+		if uses[c.Kind()] == nil {
+			uses[c.Kind()] = map[string]int64{}
+		}
+		// A login has a caller for each of its cookies.
+		byID := uses[c.Kind()]
+		byID[c.Credential.ID] = max(byID[c.Credential.ID], c.usedAt.Load())
+	}
+	for kind, byID := range uses {
+		if err := tx.MarkUsed(kind, byID); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -94,9 +94,14 @@ func (tx *Tx) DeleteThrough(kind Kind, identity Identity) (int64, error) {
 	return tx.exec(`DELETE FROM `+string(kind)+` WHERE env = $1 AND identity = $2`, identity.Subject)
 }
 
-// MarkUsed records a credential's last use.
-func (b Batch) MarkUsed(kind Kind, id string, at time.Time) error {
-	_, err := b.exec(`UPDATE `+string(kind)+` SET used_at = $3 WHERE env = $1 AND id = $2 AND used_at < $3`, id, at)
+// MarkUsed records the last uses of credentials, in milliseconds by id. It locks
+// many rows, so beside a revocation it could deadlock; hence it is not on Batch.
+func (tx *Tx) MarkUsed(kind Kind, uses map[string]int64) error {
+	_, err := tx.exec(`
+		UPDATE `+string(kind)+` AS c SET used_at = u.at
+		FROM (SELECT key, CAST(CAST(value AS TEXT) AS BIGINT) AS at FROM json_each($2)) AS u
+		WHERE c.env = $1 AND c.id = u.key AND c.used_at < u.at AND c.id IN (SELECT key FROM json_each($2))`,
+		toJSON(uses))
 	return err
 }
 

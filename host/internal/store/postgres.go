@@ -33,16 +33,15 @@ func OpenPostgres(ctx context.Context, url, schema string) (*Store, error) {
 		return nil, errors.New("the database URL is not of the form postgres://user:password@host:port/name")
 	}
 	quotedSchema := pgx.Identifier{schema}.Sanitize()
-	config.RuntimeParams["search_path"] = quotedSchema
 	config.RuntimeParams["application_name"] = "foyer"
-	// A node that freezes in a transaction must not hold the others' lock for long.
-	config.RuntimeParams["idle_in_transaction_session_timeout"] = "5000"
 	if config.ConnectTimeout == 0 {
 		config.ConnectTimeout = patience
 	}
 
 	open := func(connections int) *sql.DB {
-		pool := stdlib.OpenDB(*config)
+		pool := stdlib.OpenDB(*config, stdlib.OptionAfterConnect(func(ctx context.Context, conn *pgx.Conn) error {
+			return setUpSession(ctx, conn, quotedSchema)
+		}))
 		pool.SetMaxOpenConns(connections)
 		pool.SetMaxIdleConns(connections)
 		pool.SetConnMaxIdleTime(5 * time.Minute)
@@ -53,6 +52,21 @@ func OpenPostgres(ctx context.Context, url, schema string) (*Store, error) {
 		return nil, errors.Join(wrap(err), engine.close())
 	}
 	return &Store{engine: engine}, nil
+}
+
+// setUpSession uses statements, as a pooler refuses or drops start-up parameters.
+// A node that freezes in a transaction must not hold the others' lock for long,
+// and a revocation must be on disk when it is acknowledged, whatever the
+// database's other users have chosen.
+func setUpSession(ctx context.Context, conn *pgx.Conn, quotedSchema string) error {
+	_, err := conn.Exec(ctx, `
+		SET search_path = `+quotedSchema+`;
+		SET idle_in_transaction_session_timeout = '5s';
+		SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'`)
+	if err != nil {
+		return errors.Join(err, conn.Close(ctx))
+	}
+	return nil
 }
 
 // migrateAlone holds a lock, so that nodes that start together migrate once.

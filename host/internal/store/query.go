@@ -117,7 +117,7 @@ func (j fromJSON[T]) Scan(src any) error {
 	return json.Unmarshal([]byte(value), j.target)
 }
 
-func toJSON[T Profile | []string](value T) string {
+func toJSON[T Profile | []string | map[string]int64](value T) string {
 	encoded, _ := json.Marshal(value) // these types always encode
 	return string(encoded)
 }

@@ -71,7 +71,7 @@ func (s *Store) Write(ctx context.Context, env string, do func(*Tx) error) error
 }
 
 // Update runs do in a transaction that need not wait for Writes. Each of
-// Batch's statements is safe beside any other.
+// Batch's statements is safe beside any other, as it locks one row.
 func (s *Store) Update(ctx context.Context, env string, do func(Batch) error) error {
 	return s.engine.write(ctx, false, func(ctx context.Context, run runner) error {
 		return do(newBatch(ctx, run, env))

@@ -1,0 +1,192 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"testing"
+	"time"
+)
+
+func accountsOf(changes []Change) []string {
+	var accounts []string
+	for _, change := range changes {
+		accounts = append(accounts, change.Account)
+	}
+	return accounts
+}
+
+// racing runs one statement in an Update.
+func racing(t *testing.T, do func(Batch) (bool, error)) func(*Store) (bool, error) {
+	return func(db *Store) (won bool, err error) {
+		err = db.Update(t.Context(), "prod", func(b Batch) (err error) {
+			won, err = do(b)
+			return err
+		})
+		return won, err
+	}
+}
+
+func TestEntriesExpireAndAreListedByPrefix(t *testing.T) {
+	onBoth(t, func(t *testing.T, open site) {
+		write(t, open.node(t), func(tx *Tx) {
+			for _, key := range []string{"é/b", "é/B", "é%", "f"} {
+				check(tx.PutEntry(Entry{Space: "s", Key: key}))
+			}
+			check(tx.PutEntry(Entry{Space: "s", Key: "f", Value: []byte{0}}))
+			check(tx.PutEntry(Entry{Space: "s", Key: "é/old", ExpiresAt: longAgo}))
+			equal(t, must(tx.EntryKeys("s", "é/")), []string{"é/B", "é/b"})
+			equal(t, must(tx.EntryKeys("s", "")), []string{"f", "é%", "é/B", "é/b"})
+			equal(t, must(tx.EntryKeys("other", "")), []string{})
+			equal(t, must(tx.Entry("s", "f")), []byte{0})
+			equal(t, errorOf(tx.Entry("s", "é/old")), ErrNotFound)
+		})
+	})
+}
+
+func TestOneRacerAddsOrDeletesAnEntry(t *testing.T) {
+	onBoth(t, func(t *testing.T, open site) {
+		write(t, open.node(t), func(tx *Tx) {
+			check(tx.PutEntry(Entry{Space: "s", Key: "expired", ExpiresAt: longAgo}))
+			check(tx.PutEntry(Entry{Space: "s", Key: "lasting"}))
+		})
+		for key, want := range map[string]int{"new": 1, "expired": 1, "lasting": 0} {
+			entry := Entry{Space: "s", Key: key, ExpiresAt: Now().Add(time.Hour)}
+			equal(t, race(t, open, racing(t, func(b Batch) (bool, error) { return b.AddEntry(entry) })), want)
+		}
+		equal(t, race(t, open, racing(t, func(b Batch) (bool, error) { return b.DeleteEntry("s", "new") })), 1)
+	})
+}
+
+func TestOneRacerClaimsARefreshThatIsDue(t *testing.T) {
+	onBoth(t, func(t *testing.T, open site) {
+		db := open.node(t)
+		login, _ := fill(t, db)
+		claims := func(config string) int {
+			return race(t, open, racing(t, func(b Batch) (bool, error) {
+				return b.ClaimRefresh(Logins, login.ID, config, Now().Add(-time.Hour), Now().Add(time.Hour))
+			}))
+		}
+		equal(t, claims("one"), 1)
+		equal(t, claims("two"), 0) // the lease holds
+		write(t, db, func(tx *Tx) { check(tx.FinishRefresh(Logins, login.ID, "one")) })
+		equal(t, claims("one"), 0)
+		equal(t, claims("two"), 1)
+	})
+}
+
+func TestRacingAttemptsAreAllCounted(t *testing.T) {
+	onBoth(t, func(t *testing.T, open site) {
+		equal(t, race(t, open, racing(t, func(b Batch) (bool, error) {
+			attempts, err := b.CountAttempt("k", time.Hour)
+			return attempts.Count <= 5, err
+		})), 5)
+		write(t, open.node(t), func(tx *Tx) {
+			check(tx.RefundAttempt("k"))
+			equal(t, must(tx.CountAttempt("k", time.Hour)).Count, 16)
+			check(tx.ClearAttempts("k"))
+			equal(t, must(tx.CountAttempt("k", -time.Second)).Count, 1)
+			reopened := must(tx.CountAttempt("k", time.Hour))
+			equal(t, reopened.Count == 1 && reopened.Until.After(Now()), true)
+		})
+	})
+}
+
+func TestWritesRunOneAtATimeAcrossNodes(t *testing.T) {
+	onBoth(t, func(t *testing.T, open site) {
+		equal(t, race(t, open, func(db *Store) (bool, error) {
+			return true, db.Write(t.Context(), "prod", func(tx *Tx) error {
+				return tx.AddEvent(Event{Seq: must(tx.LastEvent()).Seq + 1})
+			})
+		}), 16)
+		equal(t, count(t, open.node(t), "audit"), 16)
+	})
+}
+
+func TestAFailedWriteLeavesAndPublishesNothing(t *testing.T) {
+	onBoth(t, func(t *testing.T, open site) {
+		db, failure := open.node(t), errors.New("no")
+		var heard []string
+		db.OnChange(func(account string) { heard = append(heard, account) })
+		equal(t, db.Write(t.Context(), "prod", func(tx *Tx) error {
+			tx.Changed(addPerson(tx, "alice").Account.Subject)
+			return failure
+		}), failure)
+		write(t, db, func(tx *Tx) { tx.Changed("corp:bob"); tx.Changed("corp:bob") })
+		equal(t, count(t, db, "accounts"), 0)
+		equal(t, heard, []string{"corp:bob"})
+		equal(t, accountsOf(must(db.ChangesAfter(t.Context(), Change{}))), heard)
+	})
+}
+
+func TestAFollowerOfTheFeedMissesNoRacingChange(t *testing.T) {
+	onBoth(t, func(t *testing.T, open site) {
+		follower := open.node(t)
+		last := must(follower.LastChange(t.Context()))
+		const writers, each = 4, 25
+		var writing sync.WaitGroup
+		defer writing.Wait()
+		for writer := range writers {
+			db := open.node(t)
+			writing.Go(func() {
+				for i := range each {
+					write(t, db, func(tx *Tx) { tx.Changed(fmt.Sprint(writer, "/", i)) })
+				}
+			})
+		}
+		var seen []string
+		for end := time.Now().Add(time.Minute); last.Seq < writers*each && time.Now().Before(end); {
+			for _, change := range must(follower.ChangesAfter(t.Context(), last)) {
+				equal(t, change.Seq, last.Seq+1)
+				last, seen = change, append(seen, change.Account)
+			}
+		}
+		slices.Sort(seen)
+		equal(t, len(slices.Compact(seen)), writers*each)
+	})
+}
+
+func TestTheFeedReportsAGapAfterASweepOrARestore(t *testing.T) {
+	onBoth(t, func(t *testing.T, open site) {
+		db := open.node(t)
+		start := must(db.LastChange(t.Context()))
+		write(t, db, func(tx *Tx) { tx.Changed("a") })
+		last := must(db.LastChange(t.Context()))
+		equal(t, must(db.ChangesAfter(t.Context(), start)), []Change{last})
+		must(db.Sweep(t.Context()))
+		equal(t, must(db.ChangesAfter(t.Context(), last)), []Change{})
+		for _, lost := range []Change{start, {Seq: last.Seq + 1}, {Seq: last.Seq, At: 1, Account: "a"}} {
+			equal(t, errorOf(db.ChangesAfter(t.Context(), lost)), ErrFeedGap)
+		}
+	})
+}
+
+func TestSweepRemovesAllThatHasExpiredAndNothingElse(t *testing.T) {
+	onBoth(t, func(t *testing.T, open site) {
+		db := open.node(t)
+		login, token := fill(t, db)
+		write(t, db, func(tx *Tx) {
+			for range sweepBatch + 1 {
+				addLogin(tx, "corp:alice", -time.Second)
+			}
+			addToken(tx, "corp:alice", -time.Second)
+			must(tx.CountAttempt("old", -time.Second))
+			check(tx.PutEntry(Entry{Space: "s", Key: "old", ExpiresAt: longAgo}))
+			check(tx.PutEntry(Entry{Space: "s", Key: "within the margin for clocks", ExpiresAt: Now()}))
+		})
+		equal(t, must(db.Sweep(t.Context())), sweepBatch+4)
+		wantFilled(t, db, login, token)
+		equal(t, count(t, db, "changes"), 1)
+	})
+}
+
+func TestSweepPassesOverARowThatIsBeingRenewed(t *testing.T) {
+	db := postgresSite(t).node(t)
+	write(t, db, func(tx *Tx) { must(tx.CountAttempt("k", -time.Second)) })
+	check(db.Update(t.Context(), "prod", func(b Batch) error {
+		must(b.CountAttempt("k", time.Hour))
+		return errorOf(db.Sweep(t.Context()))
+	}))
+	equal(t, count(t, db, "throttles"), 1)
+}

@@ -1,0 +1,187 @@
+package store
+
+import (
+	"crypto/rand"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"reflect"
+	"strconv"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+)
+
+const postgresScript = "../../../tools/test-postgres.sh"
+
+// postgresURL is empty if PostgreSQL is not installed.
+var postgresURL string
+
+func TestMain(m *testing.M) {
+	stop := startPostgres()
+	defer stop()
+	m.Run()
+}
+
+func startPostgres() (stop func()) {
+	bin, err := exec.Command(postgresScript, "--find").Output()
+	if err != nil {
+		return func() {}
+	}
+	listener := must(net.Listen("tcp", "127.0.0.1:0"))
+	port := strconv.Itoa(listener.Addr().(*net.TCPAddr).Port)
+	check(listener.Close())
+	dir := must(os.MkdirTemp("", "foyer-postgres-"))
+	server := exec.Command(postgresScript, dir, port)
+	check(server.Start())
+
+	// If it never answers, the tests fail as they connect.
+	postgresURL = "postgres://foyer@127.0.0.1:" + port + "/postgres?sslmode=disable"
+	ready := filepath.Join(strings.TrimSpace(string(bin)), "pg_isready")
+	for end := time.Now().Add(time.Minute); time.Now().Before(end) && exec.Command(ready, "-d", postgresURL).Run() != nil; {
+		time.Sleep(50 * time.Millisecond)
+	}
+	return func() {
+		_ = server.Process.Signal(os.Interrupt)
+		_ = server.Wait()
+		_ = os.RemoveAll(dir)
+	}
+}
+
+// site is a database that may not exist yet. Each opening of it is another node.
+type site func() (*Store, error)
+
+func (open site) node(t testing.TB) *Store {
+	t.Helper()
+	db, err := open()
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = db.Close() })
+	return db
+}
+
+func sqliteSite(t testing.TB) site {
+	path := filepath.Join(t.TempDir(), "foyer.db")
+	return func() (*Store, error) { return OpenSQLite(t.Context(), path) }
+}
+
+func postgresSite(t testing.TB) site {
+	t.Helper()
+	if postgresURL == "" && os.Getenv("CI") == "true" {
+		t.Fatal("postgresql is not installed; run make test-deps")
+	} else if postgresURL == "" {
+		t.Skip("postgresql is not installed; run make test-deps")
+	}
+	schema := `Odd "schema" ` + rand.Text()
+	return func() (*Store, error) { return OpenPostgres(t.Context(), postgresURL, schema) }
+}
+
+var engines = map[string]func(testing.TB) site{"sqlite": sqliteSite, "postgres": postgresSite}
+
+func onBoth(t *testing.T, test func(*testing.T, site)) {
+	for name, newSite := range engines {
+		t.Run(name, func(t *testing.T) { test(t, newSite(t)) })
+	}
+}
+
+func check(err error) {
+	if err != nil {
+		panic(err)
+	}
+}
+
+func must[T any](value T, err error) T {
+	check(err)
+	return value
+}
+
+func errorOf[T any](_ T, err error) error { return err }
+
+func equal[T any](t testing.TB, got, want T) {
+	t.Helper()
+	if !reflect.DeepEqual(got, want) {
+		t.Errorf("got  %+v\nwant %+v", got, want)
+	}
+}
+
+// write runs a transaction in the environment prod.
+func write(t testing.TB, db *Store, do func(*Tx)) {
+	t.Helper()
+	if err := db.Write(t.Context(), "prod", func(tx *Tx) error { do(tx); return nil }); err != nil {
+		t.Fatal(err)
+	}
+}
+
+// race runs do many times at once, on two nodes, and counts the winners.
+func race(t *testing.T, open site, do func(*Store) (bool, error)) int {
+	nodes := []*Store{open.node(t), open.node(t)}
+	var winners atomic.Int32
+	var racers sync.WaitGroup
+	for i := range 16 {
+		racers.Go(func() {
+			if won, err := do(nodes[i%2]); err != nil {
+				t.Error(err)
+			} else if won {
+				winners.Add(1)
+			}
+		})
+	}
+	racers.Wait()
+	return int(winners.Load())
+}
+
+var longAgo = time.UnixMilli(1_700_000_000_123).UTC()
+
+func newPerson(name string) Person {
+	subject := "corp:" + name
+	return Person{
+		Account: Account{Subject: subject, ExternalID: "7", Grants: []string{"editor"}, CreatedAt: longAgo},
+		Identity: Identity{
+			Subject: subject, Account: subject, Provider: "corp", Authority: "https://id.example.com", CreatedAt: longAgo,
+			Profile: Profile{Name: "Person " + name, Email: name + "@example.com", Groups: []string{"corp:staff"}},
+		},
+	}
+}
+
+func addPerson(tx *Tx, name string) Person {
+	person := newPerson(name)
+	check(tx.PutAccount(person.Account))
+	check(tx.PutIdentity(person.Identity))
+	return person
+}
+
+func addLink(tx *Tx, person Person, subject string) Identity {
+	linked := Identity{Subject: subject, Account: person.Account.Subject, Provider: "social", CreatedAt: Now()}
+	check(tx.PutIdentity(linked))
+	return linked
+}
+
+func credential(identity string, life time.Duration) Credential {
+	c := NewCredential(rand.Text())
+	c.Identity, c.CreatedAt, c.RefreshedAt, c.RefreshedConfig = identity, longAgo, longAgo, "one"
+	if life != 0 {
+		c.ExpiresAt = Now().Add(life)
+	}
+	return c
+}
+
+func addLogin(tx *Tx, identity string, life time.Duration) Login {
+	login := Login{Credential: credential(identity, life), Address: "::1", UserAgent: "test"}
+	check(tx.AddLogin(login, IdPState{}))
+	return login
+}
+
+func addToken(tx *Tx, identity string, life time.Duration) Token {
+	token := Token{Credential: credential(identity, life), Name: "ci", Scopes: []string{"app:wiki"}, Service: true}
+	check(tx.AddToken(token))
+	return token
+}
+
+func count(t testing.TB, db *Store, from string) int64 {
+	return must(listGlobal(db.Read(t.Context(), ""), scalar[int64], fmt.Sprint("SELECT count(*) FROM ", from)))[0]
+}

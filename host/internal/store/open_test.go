@@ -1,0 +1,149 @@
+package store
+
+import (
+	"database/sql"
+	"errors"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+)
+
+// fill puts a row in every table.
+func fill(t *testing.T, db *Store) (login Login, token Token) {
+	write(t, db, func(tx *Tx) {
+		addPerson(tx, "alice")
+		login, token = addLogin(tx, "corp:alice", time.Hour), addToken(tx, "corp:alice", 0)
+		check(tx.PutEntry(Entry{Space: "s", Key: "k", Value: []byte{0, 1}}))
+		check(tx.AddEvent(Event{Seq: 1, At: longAgo, MAC: []byte{2}}))
+		must(tx.CountAttempt("k", time.Hour))
+	})
+	for _, wrapped := range []byte{3, 4} {
+		check(db.ReviseRootKeys(t.Context(), func(map[string][]byte) (map[string][]byte, error) {
+			return map[string][]byte{"prod": {wrapped}}, nil
+		}))
+	}
+	return login, token
+}
+
+func wantFilled(t *testing.T, db *Store, login Login, token Token) {
+	t.Helper()
+	write(t, db, func(tx *Tx) {
+		equal(t, must(tx.Login(login.ID)), HeldLogin{login, newPerson("alice")})
+		equal(t, must(tx.Token(token.ID)).Token, token)
+		equal(t, must(tx.Entry("s", "k")), []byte{0, 1})
+		equal(t, must(tx.LastEvent()), Event{Seq: 1, At: longAgo, MAC: []byte{2}})
+		equal(t, must(tx.CountAttempt("k", time.Hour)).Count, 2)
+		equal(t, must(tx.RootKeys()), map[string][]byte{"prod": {4}})
+	})
+}
+
+func TestNodesThatStartTogetherMigrateOnce(t *testing.T) {
+	for name, newSite := range engines {
+		t.Run(name, func(t *testing.T) {
+			for range 10 {
+				open := newSite(t)
+				var nodes sync.WaitGroup
+				for range 6 {
+					nodes.Go(func() {
+						db, err := open()
+						if err != nil {
+							t.Error(err)
+							return
+						}
+						defer db.Close()
+						equal(t, count(t, db, "foyer_migrations WHERE version_id = 1"), 1)
+					})
+				}
+				nodes.Wait()
+			}
+		})
+	}
+}
+
+func TestADatabaseFromANewerReleaseIsRefused(t *testing.T) {
+	onBoth(t, func(t *testing.T, open site) {
+		open.node(t)
+		write(t, open.node(t), func(tx *Tx) {
+			must(tx.execGlobal(`INSERT INTO foyer_migrations (version_id, is_applied) VALUES (9999, true)`))
+		})
+		if _, err := open(); !errors.Is(err, ErrNewerDatabase) {
+			t.Errorf("got %v", err)
+		}
+	})
+}
+
+func TestFoyerKeepsToItsSchemaAndItsSettingsInAnAppsDatabase(t *testing.T) {
+	postgresSite(t)
+	admin := must(sql.Open("pgx", postgresURL))
+	defer admin.Close()
+	must(admin.Exec(`
+		CREATE TABLE accounts (id int);
+		CREATE TABLE foyer_migrations (version_id int);
+		CREATE ROLE tenant LOGIN;
+		ALTER ROLE tenant SET synchronous_commit = off;
+		CREATE SCHEMA lent AUTHORIZATION tenant`))
+	defer admin.Exec(`DROP TABLE accounts, foyer_migrations; DROP OWNED BY tenant; DROP ROLE tenant`) //nolint:errcheck // Only a rerun needs it.
+
+	// The role has no right outside its schema, so to touch anything there would fail.
+	url := strings.Replace(postgresURL, "foyer@", "tenant@", 1)
+	db := must(OpenPostgres(t.Context(), url, "lent"))
+	defer db.Close()
+	login, token := fill(t, db)
+	wantFilled(t, db, login, token)
+	equal(t, count(t, db, "lent.accounts WHERE current_setting('synchronous_commit') = 'on'"), 1)
+	if _, err := OpenPostgres(t.Context(), url, "other"); err == nil || !strings.Contains(err.Error(), "creating the schema other") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestAnErrorDoesNotQuoteTheDatabasesPassword(t *testing.T) {
+	postgresSite(t)
+	for _, url := range []string{"postgres://u:hunter2@127.0.0.1:port/db", strings.Replace(postgresURL, "foyer@", "nobody:hunter2@", 1)} {
+		if _, err := OpenPostgres(t.Context(), url, "foyer"); err == nil || strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("got %v", err)
+		}
+	}
+}
+
+func TestCopyMovesEveryTableOnce(t *testing.T) {
+	from, to := sqliteSite(t).node(t), postgresSite(t).node(t)
+	login, token := fill(t, from)
+	copied := map[string]int64{}
+	progress := func(table string, rows, _ int64) { copied[table] = rows }
+	check(from.CopyTo(t.Context(), to, progress))
+	wantFilled(t, to, login, token)
+	for _, table := range must(listGlobal(from.Read(t.Context(), ""), scalar[string], `SELECT name FROM sqlite_schema WHERE type = 'table'`)) {
+		if copied[table] != 1 && !slices.Contains([]string{"changes", "foyer_migrations", "sqlite_sequence"}, table) {
+			t.Errorf("%s was not copied", table)
+		}
+	}
+	if err := from.CopyTo(t.Context(), to, progress); err == nil || !strings.Contains(err.Error(), "already holds") {
+		t.Errorf("a second copy: %v", err)
+	}
+}
+
+func TestACopyThatFailsLeavesNothing(t *testing.T) {
+	from, to := sqliteSite(t).node(t), postgresSite(t).node(t)
+	fill(t, from)
+	write(t, to, func(tx *Tx) { check(tx.AddEvent(Event{Seq: 1})) })
+	if err := from.CopyTo(t.Context(), to, func(string, int64, int64) {}); err == nil || !strings.Contains(err.Error(), "copying audit") {
+		t.Errorf("got %v", err)
+	}
+	equal(t, count(t, to, "root_keys"), 0)
+}
+
+func TestABackupIsWholeAndOverwritesNothing(t *testing.T) {
+	db, path := sqliteSite(t).node(t), filepath.Join(t.TempDir(), "odd ?#% name.db")
+	login, token := fill(t, db)
+	check(db.Backup(t.Context(), path))
+	if err := db.Backup(t.Context(), path); !errors.Is(err, os.ErrExist) {
+		t.Errorf("a second backup: %v", err)
+	}
+	restored := must(OpenSQLite(t.Context(), path))
+	defer restored.Close()
+	wantFilled(t, restored, login, token)
+}
