@@ -7,6 +7,7 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/foyer-auth/foyer/core"
 	"github.com/foyer-auth/foyer/host/internal/config"
 	"github.com/foyer-auth/foyer/host/internal/keys"
 	"github.com/foyer-auth/foyer/host/internal/store"
@@ -73,10 +74,11 @@ func (h *Holder) Apply(ctx context.Context, cfg *config.Config) ([]*Env, error) 
 	}
 	next.indexSites()
 
-	started := h.startProviders(changed, old)
+	serving := servingPlugins(ctx, old)
+	started := h.startProviders(ctx, changed, old)
 	// At start there is nothing good to keep, and a broken provider breaks only itself.
 	if !first {
-		if err := checkStarted(ctx, started); err != nil {
+		if err := checkStarted(ctx, started, serving); err != nil {
 			closeProviders(next, old)
 			return nil, err
 		}
@@ -86,10 +88,13 @@ func (h *Holder) Apply(ctx context.Context, cfg *config.Config) ([]*Env, error) 
 	return changed, nil
 }
 
-// startedProvider is a new instance, and the one that it replaces, if any.
-type startedProvider struct{ provider, replaces *Provider }
+// startedProvider is a new instance.
+type startedProvider struct {
+	provider     *Provider
+	replacesGood bool
+}
 
-func (h *Holder) startProviders(changed []*Env, old *Snapshot) []startedProvider {
+func (h *Holder) startProviders(ctx context.Context, changed []*Env, old *Snapshot) []startedProvider {
 	if h.plugins == nil {
 		return nil
 	}
@@ -106,27 +111,47 @@ func (h *Holder) startProviders(changed []*Env, old *Snapshot) []startedProvider
 				provider.Remote = previous.Remote
 				continue
 			}
+			started = append(started, startedProvider{provider, previous.works(ctx)})
 			instance := env.Instance(provider.Provider)
 			instance.Storage = lentStorage{store: h.store, env: env.Name, keys: env.Keys, space: "provider:" + id}
 			provider.Remote = h.plugins.Open(registry.Spec{Plugin: provider.Plugin, Instance: instance, Config: provider.JSON})
-			started = append(started, startedProvider{provider, previous})
 		}
 	}
 	return started
 }
 
-// checkStarted refuses a configuration that a plugin refuses. A provider may wait
-// for a binary that is yet to be dropped in, unless it replaces one that works.
-func checkStarted(ctx context.Context, started []startedProvider) error {
+// checkStarted refuses a configuration that a plugin refuses, or that would break
+// a provider that works: by replacing it, or by crashing the process that they
+// share. Otherwise a provider whose binary is missing, unpinned or crashing breaks
+// only itself, and goes live when the file is mended.
+func checkStarted(ctx context.Context, started []startedProvider, serving map[string]bool) error {
 	var problems []error
 	for _, s := range started {
 		err := s.provider.Remote.Configured(ctx)
-		replacesGood := s.replaces != nil && s.replaces.Remote.Configured(ctx) == nil
-		if err != nil && (replacesGood || !errors.Is(err, registry.ErrNotInstalled)) {
+		_, refused := errors.AsType[core.Problems](err)
+		_, misfit := errors.AsType[config.Problems](err)
+		if err != nil && (refused || misfit || s.replacesGood || serving[s.provider.Plugin]) {
 			problems = append(problems, s.provider.Locate(err))
 		}
 	}
 	return errors.Join(problems...)
+}
+
+// servingPlugins names the plugins that have a provider that works.
+func servingPlugins(ctx context.Context, snapshot *Snapshot) map[string]bool {
+	serving := map[string]bool{}
+	for _, env := range snapshot.Envs {
+		for _, provider := range env.providers {
+			if !serving[provider.Plugin] && provider.works(ctx) {
+				serving[provider.Plugin] = true
+			}
+		}
+	}
+	return serving
+}
+
+func (p *Provider) works(ctx context.Context) bool {
+	return p != nil && p.Remote != nil && p.Remote.Configured(ctx) == nil
 }
 
 func (h *Holder) retire(old, next *Snapshot) {
