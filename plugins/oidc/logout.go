@@ -17,7 +17,18 @@ const (
 	logoutReloadInterval = 10 * time.Second
 	// subjectLifetime outlasts any login.
 	subjectLifetime = 400 * 24 * time.Hour
+	// maxHint keeps the logout URL within the 8 KiB that web servers commonly take.
+	maxHint = 7 << 10
 )
+
+// logoutHint returns an ID token to keep for id_token_hint, which is optional, or
+// "" for one that many groups have made too long.
+func logoutHint(idToken core.Secret) core.Secret {
+	if len(idToken) > maxHint {
+		return ""
+	}
+	return idToken
+}
 
 // LogoutURL implements [core.LogoutStarter], for IdPs that have an end_session_endpoint.
 func (p *Provider) LogoutURL(ctx context.Context, id core.Identity) (core.Redirect, error) {

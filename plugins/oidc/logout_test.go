@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
+	"strings"
 	"testing"
 	"time"
 
@@ -36,6 +37,20 @@ func TestLogoutVisitsTheIdPWithTheIDToken(t *testing.T) {
 	idp.Set(behaviour{Discovery: object{"end_session_endpoint": nil}})
 	_, err = build(t, idp, nil).LogoutURL(t.Context(), id)
 	wantEqual(t, err, errors.ErrUnsupported)
+}
+
+func TestAnIDTokenTooLongForAURLIsNotKept(t *testing.T) {
+	idp := newServer(t)
+	idp.Set(behaviour{IDToken: object{"padding": strings.Repeat("x", 40<<10)}})
+	p := build(t, idp, nil)
+	id := signIn(t, idp, p)
+	wantEqual(t, len(id.Private) < maxHint, true)
+	redirect, err := p.LogoutURL(t.Context(), id)
+	wantEqual(t, err, nil)
+	wantEqual(t, queryOf(t, redirect.URL), url.Values{
+		"client_id":                {idp.ClientID},
+		"post_logout_redirect_uri": {providertest.LogoutURL},
+	})
 }
 
 func TestLogoutTokenEndsExactlyTheLoginsNamed(t *testing.T) {

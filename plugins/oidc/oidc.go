@@ -141,7 +141,7 @@ func (p *Provider) HandleCallback(ctx context.Context, cb core.Callback, state c
 		id.Name = appleName(cb)
 	}
 
-	kept := session{Sub: signed.text("sub"), IDToken: token.ID}
+	kept := session{Sub: signed.text("sub"), IDToken: logoutHint(token.ID)}
 	if !p.vendor.noRefresh {
 		kept.RefreshToken = token.Refresh
 	}

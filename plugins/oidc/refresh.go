@@ -63,7 +63,7 @@ func (p *Provider) Refresh(ctx context.Context, old core.Identity) (core.Identit
 	case err != nil:
 		return core.Identity{}, err
 	default:
-		kept.IDToken = cmp.Or(token.ID, kept.IDToken)
+		kept.IDToken = cmp.Or(logoutHint(token.ID), kept.IDToken)
 	}
 	id.Private = kept.encode()
 	return id, nil
