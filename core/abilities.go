@@ -82,13 +82,15 @@ type Unsolicited struct {
 // whole, with present groups. [ErrDenied] ends the login and [ErrGone] also
 // suspends the account; after any other error the login goes on.
 //
-// The host runs one refresh at a time for each login, across nodes.
+// The host runs one refresh at a time for each login, across nodes. It also asks
+// on behalf of API tokens and linked identities, and then Private is empty: a
+// provider that needs it answers [errors.ErrUnsupported].
 type Refresher interface {
 	Refresh(ctx context.Context, id Identity) (Identity, error)
 }
 
 // UserManager keeps password users. It reports a bad name or password with
-// [Deniedf], and a user who does not exist with [Gonef].
+// [BadFieldf], and a user who does not exist with [Gonef].
 type UserManager interface {
 	ListUsers(ctx context.Context) ([]User, error)
 	AddUser(ctx context.Context, user User, password string) (User, error)

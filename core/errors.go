@@ -29,6 +29,8 @@ type Error struct {
 	Cause error
 	// ThrottleKey is the subject whose password was wrong. See [WrongPassword].
 	ThrottleKey string
+	// Field is the input that a [UserManager] refuses. See [BadFieldf].
+	Field string
 }
 
 func (e *Error) Error() string { return e.Cause.Error() }
@@ -40,6 +42,12 @@ func (e *Error) Unwrap() error { return e.Kind }
 // Deniedf refuses a person. Write the message for them to read.
 func Deniedf(format string, args ...any) error {
 	return &Error{Kind: ErrDenied, Cause: fmt.Errorf(format, args...)}
+}
+
+// BadFieldf refuses one input of a [UserManager]: "username", "name", "email",
+// "groups" or "password".
+func BadFieldf(field, format string, args ...any) error {
+	return &Error{Kind: ErrDenied, Cause: fmt.Errorf(format, args...), Field: field}
 }
 
 // Gonef reports that a person no longer exists.

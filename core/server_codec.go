@@ -15,7 +15,7 @@ func encodeFailure(err error) *pb.Failure {
 	// An error may quote an IdP's bytes, and protobuf strings must be UTF-8.
 	failure := &pb.Failure{Message: strings.ToValidUTF8(err.Error(), "?")}
 	if known, ok := errors.AsType[*Error](err); ok {
-		failure.ThrottleKey = known.ThrottleKey
+		failure.ThrottleKey, failure.Field = known.ThrottleKey, known.Field
 	}
 	switch {
 	case errors.Is(err, ErrCancelled):

@@ -41,6 +41,7 @@ func tame(err error) error {
 			Kind:        failure.Kind,
 			Cause:       errors.New(cmp.Or(printable(failure.Error(), maxText), failure.Kind.Error())),
 			ThrottleKey: printable(failure.ThrottleKey, maxSubject),
+			Field:       printable(failure.Field, maxSubject),
 		}
 	}
 	return err

@@ -40,7 +40,10 @@ func outcome(ctx context.Context, failure *pb.Failure, err error) error {
 	if !known {
 		kind = core.ErrUnavailable
 	}
-	return &core.Error{Kind: kind, Cause: errors.New(failure.GetMessage()), ThrottleKey: failure.GetThrottleKey()}
+	return &core.Error{
+		Kind: kind, Cause: errors.New(failure.GetMessage()),
+		ThrottleKey: failure.GetThrottleKey(), Field: failure.GetField(),
+	}
 }
 
 func encodeState(s core.State) *pb.State {

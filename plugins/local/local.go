@@ -84,7 +84,7 @@ func (p *provider) Refresh(ctx context.Context, id core.Identity) (core.Identity
 		return core.Identity{}, err
 	case !u.exists():
 		return core.Identity{}, core.Gonef("the user has been removed")
-	case u.Stamp != string(id.Private):
+	case len(id.Private) > 0 && u.Stamp != string(id.Private):
 		return core.Identity{}, core.Deniedf("the password has changed; sign in again")
 	}
 	return u.identity(), nil

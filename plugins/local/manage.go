@@ -40,7 +40,7 @@ func (p *provider) ListUsers(ctx context.Context) ([]core.User, error) {
 func (p *provider) AddUser(ctx context.Context, given core.User, password string) (core.User, error) {
 	u := user{Username: given.Username, Name: given.Name, Email: given.Email, Groups: given.Groups, Stamp: rand.Text()}
 	if err := u.tidy(); err != nil {
-		return core.User{}, core.Deniedf("%w", err)
+		return core.User{}, err
 	}
 	if err := checkPassword(password); err != nil {
 		return core.User{}, err
@@ -99,26 +99,26 @@ func (p *provider) changeable(ctx context.Context, username string) (user, error
 	case !u.exists():
 		return user{}, core.Gonef("there is no user %q", username)
 	case u.fileHash != nil:
-		return user{}, core.Deniedf("the user %q comes from the users file; change it there", u.Username)
+		return user{}, core.BadFieldf("username", "the user %q comes from the users file; change it there", u.Username)
 	}
 	return u, nil
 }
 
 func taken(name string, owner user) error {
 	if name == owner.subject() {
-		return core.Deniedf("the user %q already exists", owner.Username)
+		return core.BadFieldf("username", "the user %q already exists", owner.Username)
 	}
-	return core.Deniedf("%q is already the address of the user %q", name, owner.Username)
+	return core.BadFieldf("email", "%q is already the address of the user %q", name, owner.Username)
 }
 
 func checkPassword(password string) error {
 	switch {
 	case !utf8.ValidString(password):
-		return core.Deniedf("the password is not UTF-8 text, so no browser could send it")
+		return core.BadFieldf("password", "the password is not UTF-8 text, so no browser could send it")
 	case utf8.RuneCountInString(password) < minPassword:
-		return core.Deniedf("a password needs at least %d characters", minPassword)
+		return core.BadFieldf("password", "a password needs at least %d characters", minPassword)
 	case len(password) > maxPassword:
-		return core.Deniedf("a password can have at most %d bytes", maxPassword)
+		return core.BadFieldf("password", "a password can have at most %d bytes", maxPassword)
 	}
 	return nil
 }

@@ -3,8 +3,6 @@ package local
 import (
 	"crypto/sha256"
 	"encoding/hex"
-	"errors"
-	"fmt"
 	"net/mail"
 	"strings"
 	"unicode"
@@ -76,17 +74,17 @@ func (u *user) tidy() error {
 	invisible := func(r rune) bool { return !unicode.IsPrint(r) }
 	switch {
 	case u.Username == "":
-		return errors.New("the username is empty")
+		return core.BadFieldf("username", "the username is empty")
 	case !isText(u.Username) || len(u.subject()) > maxName || strings.ContainsFunc(u.Username, invisible):
-		return fmt.Errorf("a username is at most %d bytes of visible text", maxName)
+		return core.BadFieldf("username", "a username is at most %d bytes of visible text", maxName)
 	case !isText(u.Name):
-		return fmt.Errorf("a name is one line of at most %d bytes", maxName)
+		return core.BadFieldf("name", "a name is one line of at most %d bytes", maxName)
 	case u.Email != "" && !isAddress(u.Email):
-		return fmt.Errorf("%q is not an email address", u.Email)
+		return core.BadFieldf("email", "%q is not an email address", u.Email)
 	}
 	for _, group := range u.Groups {
 		if strings.TrimSpace(group) == "" || !isText(group) {
-			return fmt.Errorf("a group is one line of 1 to %d bytes", maxName)
+			return core.BadFieldf("groups", "a group is one line of 1 to %d bytes", maxName)
 		}
 	}
 	return nil

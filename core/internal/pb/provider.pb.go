@@ -149,7 +149,9 @@ type Failure struct {
 	Kind    Failure_Kind           `protobuf:"varint,1,opt,name=kind,proto3,enum=foyer.provider.v1.Failure_Kind" json:"kind,omitempty"`
 	Message string                 `protobuf:"bytes,2,opt,name=message,proto3" json:"message,omitempty"`
 	// With a wrong password: the subject that the name stands for, if any.
-	ThrottleKey   string `protobuf:"bytes,3,opt,name=throttle_key,json=throttleKey,proto3" json:"throttle_key,omitempty"`
+	ThrottleKey string `protobuf:"bytes,3,opt,name=throttle_key,json=throttleKey,proto3" json:"throttle_key,omitempty"`
+	// From a call about users: the field of User, or "password", that is at fault.
+	Field         string `protobuf:"bytes,4,opt,name=field,proto3" json:"field,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -201,6 +203,13 @@ func (x *Failure) GetMessage() string {
 func (x *Failure) GetThrottleKey() string {
 	if x != nil {
 		return x.ThrottleKey
+	}
+	return ""
+}
+
+func (x *Failure) GetField() string {
+	if x != nil {
+		return x.Field
 	}
 	return ""
 }
@@ -2873,11 +2882,12 @@ var File_provider_proto protoreflect.FileDescriptor
 
 const file_provider_proto_rawDesc = "" +
 	"\n" +
-	"\x0eprovider.proto\x12\x11foyer.provider.v1\"\x8c\x02\n" +
+	"\x0eprovider.proto\x12\x11foyer.provider.v1\"\xa2\x02\n" +
 	"\aFailure\x123\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x1f.foyer.provider.v1.Failure.KindR\x04kind\x12\x18\n" +
 	"\amessage\x18\x02 \x01(\tR\amessage\x12!\n" +
-	"\fthrottle_key\x18\x03 \x01(\tR\vthrottleKey\"\x8e\x01\n" +
+	"\fthrottle_key\x18\x03 \x01(\tR\vthrottleKey\x12\x14\n" +
+	"\x05field\x18\x04 \x01(\tR\x05field\"\x8e\x01\n" +
 	"\x04Kind\x12\x14\n" +
 	"\x10KIND_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vKIND_DENIED\x10\x01\x12\x10\n" +

@@ -67,11 +67,11 @@ func (o Office) userProvider(ctx context.Context, id string) (*live.Provider, er
 }
 
 func userError(err error) error {
-	switch {
+	switch refusal, known := errors.AsType[*core.Error](err); {
 	case errors.Is(err, core.ErrGone):
 		return fault.NotFound("%v", err)
-	case errors.Is(err, core.ErrDenied), errors.Is(err, core.ErrInvalid):
-		return fault.Invalid("", "%v", err)
+	case known && errors.Is(err, core.ErrDenied):
+		return fault.Invalid(refusal.Field, "%v", err)
 	}
 	return err
 }

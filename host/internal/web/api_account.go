@@ -88,7 +88,7 @@ func changePassword(v *visit, in passwordChange) error {
 		return err
 	}
 	err = v.office().SetPassword(v.ctx(), identity.Provider, identity.Username, in.New, v.caller.LoginID())
-	if refusal, ok := errors.AsType[*fault.Error](err); ok && refusal.Status == http.StatusBadRequest {
+	if refusal, ok := errors.AsType[*fault.Error](err); ok && refusal.Field == "password" {
 		return fault.Invalid("new_password", "%s", refusal.Message)
 	}
 	return err
