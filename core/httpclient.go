@@ -13,7 +13,8 @@ import (
 )
 
 const (
-	defaultMaxBody = 2 << 20
+	// Just below the 1 MiB at which x/oauth2 cuts a reply short without saying so.
+	defaultMaxBody = 1_000_000
 	maxRedirects   = 5
 	// The host's deadline on each call is normally the tighter limit. This one
 	// bounds work that a provider does in the background.
@@ -24,7 +25,7 @@ const (
 type HTTPOptions struct {
 	// CA holds PEM certificates to trust in place of the system's.
 	CA string
-	// MaxBody caps each reply. The default is 2 MiB.
+	// MaxBody caps each reply. The default is 1 MB.
 	MaxBody int64
 }
 
