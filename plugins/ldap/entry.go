@@ -3,6 +3,7 @@ package ldap
 import (
 	"cmp"
 	"encoding/binary"
+	"encoding/hex"
 	"encoding/json"
 	"fmt"
 	"slices"
@@ -53,7 +54,7 @@ func (p *provider) identify(conn *ldap.Conn, entry *ldap.Entry) (core.Identity, 
 		Username:  value(names.Username),
 		Name:      cmp.Or(value(names.Name), value("cn")),
 		Email:     value(names.Email),
-		Private:   []byte(names.Subject + "=" + value(names.Subject)),
+		Private:   []byte(names.Subject),
 	}
 	if id.Groups, err = p.groups(conn, entry, id.Username); err != nil {
 		return core.Identity{}, err
@@ -75,6 +76,18 @@ func (p *provider) subjectOf(entry *ldap.Entry) (string, error) {
 		return "", core.Unavailablef("the %s of %s is not text", attribute, entry.DN)
 	}
 	return string(values[0]), nil
+}
+
+// storedForm undoes subjectOf.
+func (p *provider) storedForm(subject string) string {
+	b, err := hex.DecodeString(strings.ReplaceAll(subject, "-", ""))
+	if !strings.EqualFold(p.config.Attributes.Subject, "objectGUID") || err != nil || len(b) != 16 {
+		return subject
+	}
+	slices.Reverse(b[0:4])
+	slices.Reverse(b[4:6])
+	slices.Reverse(b[6:8])
+	return string(b)
 }
 
 // formatGUID writes a GUID as Active Directory's own tools show it.

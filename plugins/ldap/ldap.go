@@ -105,12 +105,16 @@ func (p *provider) authenticate(conn *ldap.Conn, name, password string) (*ldap.E
 
 // Refresh finds the person by their subject, so it follows a rename or a move.
 func (p *provider) Refresh(ctx context.Context, old core.Identity) (core.Identity, error) {
-	if len(old.Private) == 0 || old.Authority != p.authority() {
+	if old.Authority != p.authority() {
 		return core.Identity{}, core.Deniedf("this sign-in came from another directory")
+	}
+	// After a change of attribute, finding nobody would not mean that they are gone.
+	if len(old.Private) > 0 && string(old.Private) != p.config.Attributes.Subject {
+		return core.Identity{}, core.Deniedf("the directory's settings have changed; sign in again")
 	}
 	var id core.Identity
 	err := p.asSearcher(ctx, func(conn *ldap.Conn) error {
-		entry, err := p.stillAllowed(conn, old.Private)
+		entry, err := p.stillAllowed(conn, old.Subject)
 		if err != nil {
 			return err
 		}
@@ -123,13 +127,8 @@ func (p *provider) Refresh(ctx context.Context, old core.Identity) (core.Identit
 	return id, err
 }
 
-func (p *provider) stillAllowed(conn *ldap.Conn, private []byte) (*ldap.Entry, error) {
-	// After a change of attribute, finding nobody would not mean that they are gone.
-	rawSubject, sameAttribute := strings.CutPrefix(string(private), p.config.Attributes.Subject+"=")
-	if !sameAttribute {
-		return nil, core.Deniedf("the directory's settings have changed; sign in again")
-	}
-	bySubject := "(" + p.config.Attributes.Subject + "=" + ldap.EscapeFilter(rawSubject) + ")"
+func (p *provider) stillAllowed(conn *ldap.Conn, subject string) (*ldap.Entry, error) {
+	bySubject := "(" + p.config.Attributes.Subject + "=" + ldap.EscapeFilter(p.storedForm(subject)) + ")"
 	entry, err := p.search(conn, p.config.BaseDN, ldap.ScopeWholeSubtree, bySubject)
 	if err != nil {
 		return nil, err
@@ -139,7 +138,7 @@ func (p *provider) stillAllowed(conn *ldap.Conn, private []byte) (*ldap.Entry, e
 	}
 	anyName := strings.ReplaceAll(p.config.UserFilter, "{username}", "*")
 	if entry, err = p.search(conn, entry.DN, ldap.ScopeBaseObject, anyName); err == nil && entry == nil {
-		return nil, core.Deniedf("the directory no longer lets you sign in")
+		return nil, core.Gonef("the directory no longer lets you sign in")
 	}
 	return entry, err
 }

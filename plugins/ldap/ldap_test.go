@@ -165,12 +165,15 @@ func TestActiveDirectoryPresetUsesTheGUIDAndRefusesDisabledAccounts(t *testing.T
 	wantEqual(t, id.Subject, "29282a00-ff5c-0706-0809-0a0b0c0d0e0f")
 	wantEqual(t, id.Groups, []string{"engineering"})
 	wantEqual(t, must(p.Refresh(t.Context(), id)), s.signIn(t, p, "alice"))
+	// For a token, the host has no private bytes.
+	id.Private = nil
+	wantEqual(t, must(p.Refresh(t.Context(), id)), s.signIn(t, p, "alice"))
 
 	s.replace(t, aliceDN, "userAccountControl", "514")
 	_, err := p.HandleCallback(t.Context(), form("alice", s.password("alice")), core.State{})
 	wantEqual(t, err, core.WrongPassword(""))
 	_, err = p.Refresh(t.Context(), id)
-	wantError(t, err, core.ErrDenied, "no longer lets you")
+	wantError(t, err, core.ErrGone, "no longer lets you")
 }
 
 func TestRefreshFollowsTheEntryUntilItIsGone(t *testing.T) {

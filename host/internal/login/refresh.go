@@ -99,7 +99,11 @@ func (r refreshing) askOwnProvider(ctx context.Context) error {
 			return ignoreNotFound(err)
 		}
 	}
-	id, verdict := r.provider.Remote.Refresh(ctx, asked)
+	// An identity that an operator added for a service may be one that the provider never knew.
+	id, verdict := core.Identity{}, errors.ErrUnsupported
+	if !r.caller.Identity.ConfirmedAt.IsZero() {
+		id, verdict = r.provider.Remote.Refresh(ctx, asked)
+	}
 	if verdict != nil && !errors.Is(verdict, core.ErrDenied) && !errors.Is(verdict, errors.ErrUnsupported) {
 		return verdict
 	}
@@ -165,8 +169,7 @@ func (r refreshing) gone(tx *store.Tx, person store.Person, verdict error) error
 	if person.Identity.Subject == person.Account.Subject {
 		event.Action, person.Account.Suspended = "account.suspended", true
 	} else {
-		// The earliest time that still says that it has an authority on record.
-		person.Identity.ConfirmedAt = time.UnixMilli(1)
+		person.Identity.ConfirmedAt = store.Disowned
 	}
 	if err := (account.Arrival{Person: person}).Save(tx); err != nil {
 		return err
@@ -182,7 +185,7 @@ func (r refreshing) askCanonicalProvider(ctx context.Context) error {
 		return ignoreNotFound(err)
 	}
 	provider := r.env.Provider(canonical.Identity.Provider)
-	if provider == nil || !provider.Can(ctx, core.CanRefresh) {
+	if provider == nil || canonical.Identity.ConfirmedAt.IsZero() || !provider.Can(ctx, core.CanRefresh) {
 		return nil
 	}
 	_, verdict := provider.Remote.Refresh(ctx, account.ForProvider(canonical.Identity))

@@ -78,7 +78,7 @@ func newCaller(env *live.Env, via Via, person store.Person, rec record, loadedAt
 		ends = append(ends, rec.Credential.CreatedAt.Add(env.Session.Lifetime))
 	} else {
 		c.Narrow(rec.Token.Scopes)
-		if !rec.Token.Service {
+		if !rec.Token.Service || person.Identity.ConfirmedAt.Equal(store.Disowned) {
 			ends = append(ends, person.Identity.ConfirmedAt.Add(env.Tokens.ConfirmWithin))
 		}
 	}

@@ -32,6 +32,10 @@ type Identity struct {
 	ConfirmedAt time.Time `json:"confirmed_at,omitzero"`
 }
 
+// Disowned is the ConfirmedAt of an identity that its provider says is gone: as
+// long ago as can be, without reading as never.
+var Disowned = time.UnixMilli(1).UTC()
+
 // Profile is what a provider last said about a person. Its JSON form is stored.
 type Profile struct {
 	Username string `json:"username,omitempty"`
