@@ -45,6 +45,10 @@ func (h *Host) judge(r *http.Request) judgement {
 	if earlier, ok := r.Context().Value(judgementKey{h}).(judgement); ok {
 		return earlier
 	}
+	return h.judgeAfresh(r)
+}
+
+func (h *Host) judgeAfresh(r *http.Request) judgement {
 	app := h.server.Live.Current().App(r.Host)
 	if app == nil {
 		err := fault.Forbidden("There is no app at this address.").Because("no app in the configuration has the host %q", r.Host)
@@ -55,9 +59,10 @@ func (h *Host) judge(r *http.Request) judgement {
 }
 
 // Validate returns who made a request, if the app's allow and rules admit them.
-// It checks no CSRF token.
+// Each call judges anew, so a long-lived connection can ask again. It checks no
+// CSRF token.
 func (h *Host) Validate(r *http.Request) (Identity, error) {
-	switch j := h.judge(r); {
+	switch j := h.judgeAfresh(r); {
 	case j.Err != nil:
 		return Identity{}, public(j.Err)
 	case !j.Identified():

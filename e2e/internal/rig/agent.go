@@ -171,7 +171,9 @@ func (r Reply) Form(part string) (string, url.Values) {
 			for _, field := range hiddenPattern.FindAllStringSubmatch(form[0], -1) {
 				values.Add(html.UnescapeString(field[1]), html.UnescapeString(field[2]))
 			}
-			return html.UnescapeString(form[1]), values
+			action, err := r.URL.Parse(html.UnescapeString(form[1]))
+			Must(r.t, err)
+			return action.String(), values
 		}
 	}
 	r.t.Fatalf("no form with %q in %s", part, r)

@@ -37,9 +37,9 @@ func readPath(raw string) (path string, plain bool) {
 	return path, true
 }
 
-// trimSegment drops what Windows and some routers ignore at the end of a name.
+// trimSegment drops what Windows and some routers ignore: outer spaces and final dots.
 func trimSegment(segment string) string {
-	return strings.TrimRightFunc(segment, func(r rune) bool { return r == '.' || unicode.IsSpace(r) })
+	return strings.TrimRightFunc(strings.TrimSpace(segment), func(r rune) bool { return r == '.' || unicode.IsSpace(r) })
 }
 
 // matchesNarrowly is for public paths: exactly, or below an entry that ends in a slash.

@@ -92,10 +92,12 @@ func (a Arrival) LinkedTo(caller *session.Caller) (Arrival, error) {
 		return Arrival{}, fault.Conflict("That identity already belongs to an account.")
 	}
 	a.Account, a.Identity.Account = caller.Account, caller.Account.Subject
-	if _, err := access.Admit(caller.Env.Environment, a.Person); err != nil {
+	closed := MayLink(caller, a.Identity.Provider)
+	// Someone whom the provider's rule refuses is told so, and not to sign in again.
+	if _, err := access.Admit(caller.Env.Environment, a.Person); err != nil && !errors.Is(closed, errNoLinking) {
 		return Arrival{}, err
 	}
-	return a, MayLink(caller, a.Identity.Provider)
+	return a, closed
 }
 
 // MayLink refuses a caller who cannot link an identity of the provider just now.

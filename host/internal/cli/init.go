@@ -67,7 +67,7 @@ func createFirstAdmin(cmd *cobra.Command, office account.Office, _ []string) err
 	ctx := cmd.Context()
 	accounts, err := office.Accounts(ctx, account.Query{Limit: 1})
 	if err != nil || len(accounts.Items) > 0 {
-		return done(cmd, err, "Already set up. To reset a password: foyer user passwd NAME")
+		return done(cmd, err, "Already set up. If you are locked out, run: foyer user passwd NAME")
 	}
 	users, err := office.Users(ctx, "")
 	if refusal, ok := errors.AsType[*fault.Error](err); ok {

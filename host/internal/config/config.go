@@ -186,7 +186,7 @@ type App struct {
 	ShareHost  bool     // share_host
 }
 
-// PathRule requires a permission on a path, or below one that ends in a slash.
+// PathRule requires a permission on a path and all below it.
 type PathRule struct {
 	Path    string   // path
 	Methods []string // methods, in upper case; empty means all

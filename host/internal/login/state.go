@@ -44,6 +44,20 @@ type Attempt struct {
 	Fragment bool `json:"fragment,omitempty"`
 }
 
+func newAttempt(env *live.Env, provider string, intent Intent) Attempt {
+	return Attempt{
+		RegisteredClaims: jwt.RegisteredClaims{
+			Issuer:    env.Base,
+			Audience:  jwt.ClaimStrings{stateAudience},
+			ExpiresAt: jwt.NewNumericDate(time.Now().Add(StateLife)),
+		},
+		Intent:   intent,
+		Env:      env.Name,
+		Provider: provider,
+		Token:    keys.Random(),
+	}
+}
+
 // state derives the nonce and verifier, so that the browser never holds them.
 func (a Attempt) state(env *live.Env) core.State {
 	return core.State{
@@ -65,17 +79,7 @@ func (s *Service) Begin(ctx context.Context, env *live.Env, provider *live.Provi
 	defer leave()
 
 	intent.Login = visitor.Login
-	attempt := Attempt{
-		RegisteredClaims: jwt.RegisteredClaims{
-			Issuer:    env.Base,
-			Audience:  jwt.ClaimStrings{stateAudience},
-			ExpiresAt: jwt.NewNumericDate(time.Now().Add(StateLife)),
-		},
-		Intent:   intent,
-		Env:      env.Name,
-		Provider: provider.ID,
-		Token:    keys.Random(),
-	}
+	attempt := newAttempt(env, provider.ID, intent)
 	start, err := Prompt(ctx, env, attempt)
 	attempt.Private, attempt.Password, attempt.Fragment = start.Private, len(start.Fields) > 0, start.Fragment
 	return attempt, start, err
