@@ -1,33 +1,73 @@
 # Binaries build without cgo. Only the race detector needs it.
 export CGO_ENABLED = 0
 
-PREFIX  ?= /usr/local
-VERSION ?= $(shell git describe --tags --match 'host/v*' 2>/dev/null | sed 's|^host/v||' | grep . || echo 0.1.0-dev)
-LDFLAGS := -s -w -X github.com/foyer-auth/foyer/host/internal/cli.version=$(VERSION)
-TOOLS   := $(CURDIR)/.tools
-PROGRAMS = ./host/cmd/foyer $(addprefix ./,$(wildcard plugins/*/cmd/foyer-provider-*))
-PACKAGES = $(shell go list -m -f '{{.Dir}}/...')
+PREFIX   ?= /usr/local
+VERSION  ?= $(shell git describe --tags --match 'host/v*' 2>/dev/null | sed 's|^host/v||' | grep . || echo 0.1.0-dev)
+TOOLS    := $(CURDIR)/.tools
+PROGRAMS := ./host/cmd/foyer $(addprefix ./,$(wildcard plugins/*/cmd/foyer-provider-*))
+BUILD     = go build -ldflags '-s -w -X github.com/foyer-auth/foyer/host/internal/cli.version=$(VERSION)'
+TARGETS  := linux_amd64 linux_arm64 darwin_amd64 darwin_arm64
 
-.PHONY: build run test test-race test-deps lint generate tidy clean
+.PHONY: build run install dist test test-deps lint cross generate tidy bench chaos fuzz clean
 
 build:
-	go build -ldflags '$(LDFLAGS)' -o bin/ $(PROGRAMS)
+	$(BUILD) -o bin/ $(PROGRAMS)
+	@chmod go-w bin bin/*
 
 run: build
-	bin/foyer init --config configs/foyer.yaml
-	bin/foyer serve --config configs/foyer.yaml
+	@bin/foyer init --config configs/foyer.yaml
+	@echo "Open http://localhost:8080"
+	@exec bin/foyer serve --config configs/foyer.yaml
 
+install: build
+	install -d $(DESTDIR)$(PREFIX)/bin
+	install -m 0755 $(addprefix bin/,$(notdir $(PROGRAMS))) $(DESTDIR)$(PREFIX)/bin
+
+dist:
+	rm -rf dist
+	set -e; umask 022; for target in $(TARGETS); do \
+		name=foyer_$(VERSION)_$$target; \
+		GOOS=$${target%_*} GOARCH=$${target#*_} $(BUILD) -trimpath -o dist/$$name/ $(PROGRAMS); \
+		cp LICENSE README.md deploy/foyer.service dist/$$name/; \
+		tar -C dist --owner=0 --group=0 -czf dist/$$name.tar.gz $$name; \
+		rm -r dist/$$name; \
+	done
+	cd dist && shasum -a 256 *.tar.gz >SHA256SUMS
+
+# The end-to-end tests build the binaries themselves, which go's test cache cannot see.
 test:
-	go test $(TESTFLAGS) work
+	$(if $(RACE),CGO_ENABLED=1) go test $(if $(RACE),-race) -count=1 -timeout 30m work
 
-tidy:
-	tools/tidy.sh
+test-deps:
+	tools/test-deps.sh
+
+lint: $(TOOLS)/golangci-lint $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc
+	@unformatted=$$(git ls-files '*.go' | xargs gofmt -l); test -z "$$unformatted" || { echo "gofmt: $$unformatted"; exit 1; }
+	go vet work
+	$(TOOLS)/golangci-lint run $$(go list -m -f '{{.Dir}}/...')
+	$(MAKE) -C examples/provider-python lint
+	cd core/proto && $(TOOLS)/buf breaking --against baseline.binpb
+	$(MAKE) generate && git diff --exit-code core/internal/pb
+
+# The other systems must at least compile.
+cross:
+	GOOS=windows go build $(PROGRAMS)
+	GOOS=darwin go build $(PROGRAMS)
 
 generate: $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc
 	cd core/proto && PATH="$(TOOLS):$$PATH" buf generate
 
+tidy:
+	tools/tidy.sh
+
+bench:
+	go test -count=1 -timeout 60m -run '^$$' -bench '$(or $(ONLY),.)' -benchtime 1x -v ./e2e/bench
+
+fuzz:
+	tools/fuzz.sh $(or $(FUZZTIME),2m)
+
 $(TOOLS)/%: tools/go.mod
-	cd tools && GOWORK=off GOBIN=$(TOOLS) go install $$(GOWORK=off go list tool | grep '/$*$$')
+	cd tools && export GOWORK=off && GOBIN=$(TOOLS) go install $$(go list tool | grep '/$*$$')
 	@touch $@
 
 clean:
