@@ -38,7 +38,7 @@ install_stopped() (
 	# Nor should a server that was installed just now start at the next boot.
 	for package; do
 		if [[ $package =~ ^(nginx|caddy|slapd|postgresql)$ ]] && command -v systemctl >/dev/null; then
-			as_root systemctl disable "$package"
+			as_root systemctl disable "$package" || echo "warning: $package may start at the next boot" >&2
 		fi
 	done
 )

@@ -5,7 +5,7 @@
 # Usage: test-postgres.sh DIR PORT
 #        test-postgres.sh --find      prints the directory of the server's programs
 set -eu
-bin=$(ls -d /usr/lib/postgresql/*/bin 2>/dev/null | sort -V | tail -n 1)
+bin=$(printf '%s\n' /usr/lib/postgresql/*/bin | sort -V | tail -n 1)
 [ -x "$bin/initdb" ] || bin=$(dirname "$(command -v initdb)" 2>/dev/null) || true
 [ -x "$bin/initdb" ] || { echo "PostgreSQL is not installed" >&2; exit 1; }
 [ "$1" != --find ] || { echo "$bin"; exit; }

@@ -8,6 +8,7 @@ cd "$(dirname "$0")/.."
 root=$PWD
 prefix=github.com/foyer-auth/foyer
 siblings=$(sed -n 's|.*=> \./||p' go.work)
+# shellcheck disable=SC2046 # one word for each module
 [ $# -gt 0 ] || set -- $(go list -m -f '{{.Dir}}')
 
 scratch=$(mktemp -d)

@@ -1,4 +1,4 @@
-# Foyer behind Traefik 3.1.3 or later, as a file of its dynamic configuration.
+# Foyer behind Traefik 3, as a file of its dynamic configuration.
 # In foyer.yaml, set trusted_proxies: [127.0.0.1/32].
 #
 # This file has not been run in Traefik. It was checked only by the headers that

@@ -8,7 +8,7 @@
 // Scopes: openid email profile groups offline_access. PKCE (S256) is required.
 
 import { generateKeyPairSync, randomBytes } from 'node:crypto';
-import dns from 'node:dns';
+import { lookup } from 'node:dns';
 import { text } from 'node:stream/consumers';
 import Provider from 'oidc-provider';
 
@@ -20,10 +20,11 @@ if (!/^\d+$/.test(port) || !clients) {
   process.exit(2);
 }
 
-// Logout tokens go to *.localhost, which browsers resolve and the system may not.
-dns.lookup = new Proxy(dns.lookup, {
-  apply: (lookup, _, [, ...rest]) => Reflect.apply(lookup, dns, ['127.0.0.1', ...rest]),
-});
+/**
+ * Logout tokens go to *.localhost, which browsers resolve and the system may not.
+ * @type {import('node:net').LookupFunction}
+ */
+const toLoopback = (_, options, done) => lookup('127.0.0.1', options, done);
 
 const users = new Map([
   ['alice', { name: 'Alice Example', groups: ['engineering', 'admins'] }],
@@ -84,6 +85,7 @@ const provider = new Provider(issuer, {
   ttl: { AccessToken: 3600, IdToken: 3600, Interaction: 3600, Grant: 86400, RefreshToken: 86400, Session: 86400 },
   findAccount,
   loadExistingGrant,
+  httpOptions: () => ({ dnsLookup: /** @type {typeof lookup} */ (toLoopback), signal: AbortSignal.timeout(45_000) }),
   clientBasedCORS: () => false,
   renderError: (ctx, out) => page(ctx, 'Error', `<pre>${escapeHTML(JSON.stringify(out, null, 2))}</pre>`),
   features: {
