@@ -147,3 +147,24 @@ func TestABackupIsWholeAndOverwritesNothing(t *testing.T) {
 	defer restored.Close()
 	wantFilled(t, restored, login, token)
 }
+
+func TestConnectionsThatDiedWhileIdleFailNothing(t *testing.T) {
+	db := postgresSite(t).node(t)
+	admin := must(sql.Open("pgx", postgresURL))
+	defer admin.Close()
+	read := func() { must(db.LastChange(t.Context())) }
+	change := func() { write(t, db, func(tx *Tx) { tx.Changed("a") }) }
+	for _, first := range []func(){read, change} {
+		var users sync.WaitGroup
+		for range 8 {
+			users.Go(read)
+			users.Go(change)
+		}
+		users.Wait()
+		must(admin.Exec(`SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE application_name = 'foyer'`))
+		first()
+		read()
+		change()
+	}
+	equal(t, must(db.LastChange(t.Context())).Seq, 19)
+}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/stdlib"
 	"github.com/pressly/goose/v3"
 )
@@ -100,7 +101,26 @@ func (p *postgres) migrateAlone(ctx context.Context, schema, quotedSchema string
 func (p *postgres) read(ctx context.Context, do func(context.Context, runner) error) error {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	return do(ctx, p.readers)
+	return p.redial(ctx, func() error { return do(ctx, p.readers) })
+}
+
+// redial runs a step that is safe to repeat, once more if its connection was dead.
+// After a restart or a failover the idle ones are dead too, and each would fail a
+// request, or cost the feed a timeout, before it was found out.
+func (p *postgres) redial(ctx context.Context, step func() error) error {
+	err := step()
+	refusal, answered := errors.AsType[*pgconn.PgError](err)
+	if err == nil || answered && refusal.SeverityUnlocalized == "ERROR" || errors.Is(ctx.Err(), context.Canceled) {
+		return err
+	}
+	for pool, size := range map[*sql.DB]int{p.readers: postgresReaders, p.writers: postgresWriters} {
+		pool.SetMaxIdleConns(0)
+		pool.SetMaxIdleConns(size)
+	}
+	if ctx.Err() != nil {
+		return err
+	}
+	return step()
 }
 
 func (p *postgres) write(ctx context.Context, exclusive bool, do func(context.Context, runner) error) error {
@@ -111,8 +131,12 @@ func (p *postgres) write(ctx context.Context, exclusive bool, do func(context.Co
 }
 
 func (p *postgres) transact(ctx context.Context, exclusive bool, do func(context.Context, runner) error) error {
-	// Each statement must see what the lock's last holder committed.
-	tx, err := p.writers.BeginTx(ctx, &sql.TxOptions{Isolation: sql.LevelReadCommitted})
+	var tx *sql.Tx
+	err := p.redial(ctx, func() (err error) {
+		// Each statement must see what the lock's last holder committed.
+		tx, err = p.writers.BeginTx(ctx, &sql.TxOptions{Isolation: sql.LevelReadCommitted})
+		return err
+	})
 	if err != nil {
 		return wrap(err)
 	}

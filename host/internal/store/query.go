@@ -32,6 +32,7 @@ func list[T any](r Reader, fields func(*T) []any, query string, args ...any) ([]
 func listGlobal[T any](r Reader, fields func(*T) []any, query string, args ...any) ([]T, error) {
 	found := []T{}
 	err := r.with(func(ctx context.Context, run runner) error {
+		found = found[:0] // a read may be tried again
 		rows, err := run.QueryContext(ctx, query, encodeArgs(args)...)
 		if err != nil {
 			return err

@@ -23,7 +23,7 @@ type runner interface {
 
 // engine is what differs between the databases.
 type engine interface {
-	// read runs do outside any transaction.
+	// read runs do outside any transaction, perhaps more than once.
 	read(ctx context.Context, do func(context.Context, runner) error) error
 	// write runs do in a transaction: alone if exclusive, else perhaps beside others.
 	write(ctx context.Context, exclusive bool, do func(context.Context, runner) error) error
