@@ -133,6 +133,19 @@ func TestChangingAPasswordEndsTheOtherLogins(t *testing.T) {
 	s.tryPassword("carol", "another long password").Want(200)
 }
 
+func TestAPasswordCheckedBeforeItsChangeStartsNoLoginAfterIt(t *testing.T) {
+	s := newSite(t)
+	s.addUser("carol")
+	intruder := s.signIn("alice")
+	ask := func() rig.Reply {
+		return intruder.SignIn(s.login("/login/staff"), "carol", rig.Password).Want(200, "Which account?")
+	}
+	held := ask()
+	s.cli("user", "passwd", "carol", "--password-stdin")
+	intruder.Submit(held, "answer", "answer", "switch").Want(403)
+	intruder.Submit(ask(), "answer", "answer", "switch").Want(200, "staff:carol")
+}
+
 func TestARemovedUsersNamesakeInheritsNothing(t *testing.T) {
 	s := newSite(t)
 	s.addUser("carol")

@@ -143,7 +143,7 @@ func (o Office) SetPassword(ctx context.Context, providerID, username, password,
 		if _, err := c.DeleteAll(store.Logins, c.Account.Subject, keep); err != nil {
 			return err
 		}
-		return c.record("user.password_changed", subject)
+		return c.record(passwordChanged, subject)
 	})
 }
 
@@ -160,7 +160,7 @@ func (o Office) RemoveUser(ctx context.Context, providerID, username string) err
 	}
 	subject := listed(provider, user).Subject
 	return o.findOrAdd(context.WithoutCancel(ctx), subject, func(c change, _ bool) error {
-		if err := c.record("user.removed", subject); err != nil {
+		if err := c.record(userRemoved, subject); err != nil {
 			return err
 		}
 		if subject != c.Account.Subject {
@@ -171,6 +171,20 @@ func (o Office) RemoveUser(ctx context.Context, providerID, username string) err
 		}
 		return c.disable()
 	})
+}
+
+const (
+	passwordChanged = "user.password_changed"
+	userRemoved     = "user.removed"
+)
+
+// PasswordVoided reports whether an identity's password has been changed, or its
+// user removed, since the audit event numbered seq.
+func PasswordVoided(r store.Reader, subject string, seq int64) (bool, error) {
+	if changed, err := r.HappenedAfter(seq, passwordChanged, subject); changed || err != nil {
+		return changed, err
+	}
+	return r.HappenedAfter(seq, userRemoved, subject)
 }
 
 // NameThrottle is the key under which guesses at a typed name are counted, in

@@ -49,14 +49,7 @@ func (s *Service) complete(ctx context.Context, env *live.Env, attempt Attempt, 
 		return Outcome{}, err
 	}
 
-	provider := env.Provider(attempt.Provider)
-	var id core.Identity
-	if attempt.Password {
-		id, err = s.tryPassword(ctx, env, attempt, cb, visitor)
-	} else {
-		id, err = provider.Remote.HandleCallback(ctx, cb, attempt.state(env))
-		err = providerFault(provider, err)
-	}
+	vouched, err := s.vouch(ctx, env, attempt, cb, visitor)
 	if err != nil {
 		return Outcome{}, err
 	}
@@ -65,13 +58,29 @@ func (s *Service) complete(ctx context.Context, env *live.Env, attempt Attempt, 
 	}
 
 	visitor.Login = cmp.Or(visitor.Login, attempt.Login)
-	entry := entrance{env: env, visitor: visitor, claim: claim{Intent: attempt.Intent, Provider: provider.ID, Identity: id}}
-	return s.enter(ctx, entry, func(e *entrance) (Outcome, error) {
+	return s.enter(ctx, entrance{env: env, visitor: visitor, claim: vouched}, func(e *entrance) (Outcome, error) {
 		if err := spend(e.tx.Batch, attempt.Token, attempt.ExpiresAt.Time); err != nil {
 			return Outcome{}, err
 		}
 		return e.arrive()
 	})
+}
+
+// vouch asks the provider who sent a callback.
+func (s *Service) vouch(ctx context.Context, env *live.Env, attempt Attempt, cb core.Callback, visitor Visitor) (c claim, err error) {
+	c = claim{Intent: attempt.Intent, Provider: attempt.Provider}
+	if !attempt.Password {
+		provider := env.Provider(attempt.Provider)
+		c.Identity, err = provider.Remote.HandleCallback(ctx, cb, attempt.state(env))
+		return c, providerFault(provider, err)
+	}
+	head, err := s.store.Read(ctx, env.Name).LastEvent()
+	if err != nil {
+		return claim{}, err
+	}
+	c.PasswordAsOf = &head.Seq
+	c.Identity, err = s.tryPassword(ctx, env, attempt, cb, visitor)
+	return c, err
 }
 
 // CompleteUnsolicited has a provider judge a callback that belongs to no attempt.

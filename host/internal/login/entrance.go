@@ -20,6 +20,23 @@ type claim struct {
 	Provider    string        `json:"provider"`
 	Identity    core.Identity `json:"identity"`
 	Unsolicited bool          `json:"unsolicited,omitempty"`
+	// PasswordAsOf is the audit log's head just before a password was checked.
+	PasswordAsOf *int64 `json:"password_as_of,omitempty"`
+}
+
+// arrival finds the claim's account. A password that was right a moment ago, or
+// before a question, must not outlive a change that ended its other logins.
+func (c claim) arrival(r store.Reader) (account.Arrival, error) {
+	if c.PasswordAsOf != nil {
+		voided, err := account.PasswordVoided(r, c.Provider+":"+c.Identity.Subject, *c.PasswordAsOf)
+		if err != nil {
+			return account.Arrival{}, err
+		}
+		if voided {
+			return account.Arrival{}, ErrState.Because("the password was changed during the sign-in")
+		}
+	}
+	return account.Arrive(r, c.Provider, c.Identity)
 }
 
 // entrance is the transaction that turns a claim into a login, a link or a question.
@@ -32,7 +49,7 @@ type entrance struct {
 
 // arrive is the linking table.
 func (e *entrance) arrive() (Outcome, error) {
-	arrival, err := account.Arrive(e.tx.Reader, e.Provider, e.Identity)
+	arrival, err := e.arrival(e.tx.Reader)
 	if err != nil {
 		return Outcome{}, err
 	}

@@ -94,7 +94,7 @@ func (s *Service) Question(ctx context.Context, caller *session.Caller, id strin
 	if caller.Env.Provider(c.Provider) == nil {
 		return Question{}, errNoQuestion
 	}
-	arrival, err := account.Arrive(r, c.Provider, c.Identity)
+	arrival, err := c.arrival(r)
 	if err != nil {
 		return Question{}, err
 	}
@@ -127,7 +127,7 @@ func (e *entrance) answer(answer string, current *session.Caller) (Outcome, erro
 	if answer == AnswerStay {
 		return stay(current), nil
 	}
-	arrival, err := account.Arrive(e.tx.Reader, e.Provider, e.Identity)
+	arrival, err := e.arrival(e.tx.Reader)
 	switch {
 	case err != nil:
 		return Outcome{}, err
