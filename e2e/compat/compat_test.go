@@ -1,0 +1,196 @@
+// Package compat runs what each release left behind against the present code: its
+// databases, its configuration, and a plugin that it scaffolded. A folder of testdata
+// is never edited once it is released. To write a new release's:
+//
+//	go test ./e2e/compat -run WriteFixtures -release v0.2.0
+package compat
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"github.com/foyer-auth/foyer/e2e/internal/rig"
+)
+
+func TestMain(m *testing.M) { rig.Main(m) }
+
+// Stored data is bound to these origins, whatever ports the servers have.
+const (
+	loginURL = "http://login.localhost:8080"
+	wikiURL  = "http://wiki.localhost:8080"
+	idpURL   = "http://idp.invalid"
+)
+
+var databases = []string{"sqlite", "postgres"}
+
+// held is what people and programs kept while the release was running.
+type held struct {
+	Working      []credential `json:"working"`
+	Revoked      []credential `json:"revoked"`
+	RefreshToken string       `json:"refresh_token"`
+	Events       int          `json:"events"`
+}
+
+type credential struct {
+	URL     string `json:"url"`
+	Header  string `json:"header"`
+	Value   string `json:"value"`
+	Subject string `json:"subject"`
+}
+
+// site is a release's configuration and plugin on the present host.
+type site struct {
+	*rig.Foyer
+	t *testing.T
+	// postgres is nil on SQLite.
+	postgres   *rig.Database
+	idpAddress string
+	// acmePerson is who signs in through acme, and refreshToken the last that the IdP was shown.
+	acmePerson, refreshToken atomic.Pointer[string]
+}
+
+func (s *site) intercept(w http.ResponseWriter, r *http.Request) bool {
+	switch token := r.PostFormValue("refresh_token"); {
+	case r.URL.Path == "/user":
+		_, _ = fmt.Fprintf(w, `{"id": %q, "groups": ["staff"]}`, *s.acmePerson.Load())
+	case token != "":
+		s.refreshToken.Store(&token)
+		w.WriteHeader(http.StatusServiceUnavailable) // so that the login goes on as it is
+	default:
+		return false
+	}
+	return true
+}
+
+func newSite(t *testing.T, release, database string) *site {
+	// Identities are bound to the IdP's URL, so plugins reach the stand-in as their proxy.
+	idp := rig.NewIdP(t)
+	s := &site{Foyer: rig.NewFoyer(t), t: t, idpAddress: idp.URL}
+	idp.URL = idpURL
+	idp.Set(rig.Behaviour{RefreshTokens: true, Intercept: s.intercept})
+	s.Environ = []string{"HTTP_PROXY=" + s.idpAddress, "NO_PROXY=127.0.0.1", "APP=" + rig.NewApp(t).URL, "SECRET=" + rig.Secret}
+	if database == "postgres" {
+		s.postgres = rig.NewDatabase(t)
+		s.Environ = append(s.Environ, "FOYER_DATABASE="+s.postgres.URL)
+	}
+	s.Configure(read(t, release, "foyer.yaml"))
+
+	plugins := filepath.Join(s.Dir, "plugins")
+	rig.Must(t, os.Mkdir(plugins, 0o700))
+	rig.Must(t, rig.GoBuild(plugins, false, "./e2e/compat/"+release+"/plugin/cmd/foyer-provider-acme"))
+	for _, name := range []string{"foyer-provider-local", "foyer-provider-oidc"} {
+		rig.Must(t, os.WriteFile(filepath.Join(plugins, name), []byte(read(t, rig.Bin, name)), 0o700))
+	}
+	return s
+}
+
+func read(t *testing.T, dir, name string) string {
+	t.Helper()
+	data, err := os.ReadFile(filepath.Join(dir, name))
+	rig.Must(t, err)
+	return string(data)
+}
+
+func (s *site) sqlite(input string) string {
+	rig.Must(s.t, os.MkdirAll(filepath.Join(s.Dir, "data"), 0o700))
+	cmd := exec.Command(rig.Need(s.t, "sqlite3"), "-bail", filepath.Join(s.Dir, "data", "foyer.db"))
+	cmd.Stdin = strings.NewReader(input)
+	return rig.Output(s.t, cmd)
+}
+
+func (s *site) stranger() *rig.Agent { return rig.NewAgent(s.t).Via(s.Foyer) }
+
+func (s *site) signInAcme(person string) (*rig.Agent, rig.Reply) {
+	s.acmePerson.Store(&person)
+	agent := s.stranger()
+	return agent, s.visitIdP(agent, agent.Step(loginURL+"/login/acme"))
+}
+
+func (s *site) visitIdP(agent *rig.Agent, redirect rig.Reply) rig.Reply {
+	if redirect.Location() == "" {
+		s.t.Fatalf("want a redirect, got %s", redirect)
+	}
+	return agent.Open(strings.Replace(redirect.Location(), idpURL, s.idpAddress, 1))
+}
+
+func (s *site) show(c credential) rig.Reply { return s.stranger().Fetch(c.URL, c.Header, c.Value) }
+
+func (s *site) auditEvents() int {
+	var report struct{ Events int }
+	rig.Must(s.t, json.Unmarshal([]byte(s.Run("audit", "verify", "--json")), &report))
+	return report.Events
+}
+
+func releases(t *testing.T) []string {
+	found, _ := filepath.Glob("testdata/v*")
+	if len(found) == 0 {
+		t.Fatal("there are no fixtures")
+	}
+	return found
+}
+
+func TestEveryReleasesDataStillWorks(t *testing.T) {
+	for _, release := range releases(t) {
+		for _, database := range databases {
+			t.Run(filepath.Base(release)+"/"+database, func(t *testing.T) {
+				s := newSite(t, release, database)
+				if dump := read(t, release, database+".sql"); s.postgres != nil {
+					s.postgres.SQL(dump)
+				} else {
+					s.sqlite(dump)
+				}
+				var kept held
+				rig.Must(t, json.Unmarshal([]byte(read(t, release, database+".json")), &kept))
+				s.Run("check")
+				s.Start()
+				s.wantCredentials(kept)
+				s.wantAccounts()
+				if events := s.auditEvents(); events <= kept.Events {
+					t.Errorf("the audit log went from %d events to %d", kept.Events, events)
+				}
+			})
+		}
+	}
+}
+
+func (s *site) wantCredentials(kept held) {
+	rig.Eventually(s.t, "the IdP is shown the stored refresh token", func() bool {
+		for _, c := range kept.Working {
+			s.show(c).Want(200, `"`+c.Subject+`"`)
+		}
+		shown := s.refreshToken.Load()
+		return shown != nil && *shown == kept.RefreshToken
+	})
+	for _, c := range kept.Revoked {
+		s.show(c).Want(401)
+	}
+}
+
+func (s *site) wantAccounts() {
+	carol := s.stranger()
+	seen := carol.SignIn(loginURL+"/login/staff", "carol", rig.Password).WantSubject("staff:carol")
+	if seen.Header.Get("X-User-External-Id") != "42" || seen.Header.Get("X-User-Permissions") != `["wiki:*"]` {
+		s.t.Errorf("the binding or the grant is lost: %v", seen.Header)
+	}
+	s.stranger().SignIn(loginURL+"/login/staff", "carol", "wrong").Want(401)
+
+	_, reply := s.signInAcme("linked")
+	reply.WantSubject("staff:carol")
+	_, reply = s.signInAcme("disabled")
+	reply.Want(403, "disabled")
+}
+
+func TestEveryReleasesPluginStillPassesItsOwnTests(t *testing.T) {
+	for _, release := range releases(t) {
+		if output, err := exec.Command("go", "test", "./"+release+"/plugin").CombinedOutput(); err != nil {
+			t.Errorf("%s: %v\n%s", release, err, output)
+		}
+	}
+}
