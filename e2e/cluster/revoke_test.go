@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -80,33 +81,61 @@ func TestANodeThatLostItsConnectionCatchesUp(t *testing.T) {
 	}
 }
 
+// holdRevocation stops an account's next change within its transaction, until release:
+// at the commit if timing is DEFERRED, and before it if IMMEDIATE.
+func (c *cluster) holdRevocation(db *rig.Database, account, timing string) (release func()) {
+	db.SQL(`
+		CREATE FUNCTION hold() RETURNS trigger LANGUAGE plpgsql
+			AS 'BEGIN PERFORM pg_advisory_xact_lock(7); RETURN NULL; END';
+		CREATE CONSTRAINT TRIGGER hold AFTER INSERT ON foyer.changes INITIALLY ` + timing + `
+			FOR EACH ROW WHEN (NEW.account = '` + account + `') EXECUTE FUNCTION hold()`)
+	psql := db.Psql()
+	gate, err := psql.StdinPipe()
+	rig.Must(c.t, err)
+	holder := rig.Spawn(c.t, psql)
+	_, _ = io.WriteString(gate, "SELECT 'holding', pg_advisory_lock(7);\n")
+	holder.AwaitOutput(c.t, "holding")
+	return func() { rig.Must(c.t, gate.Close()) }
+}
+
+func waitingForLocks(db *rig.Database, atLeast int) bool {
+	return db.SQL(fmt.Sprint(`SELECT count(*) >= `, atLeast, ` FROM pg_stat_activity
+		WHERE datname = current_database() AND wait_event_type = 'Lock'`)) == "t"
+}
+
+func TestANodeThatFreezesWhileWritingDoesNotStopRevocations(t *testing.T) {
+	c, db := newCluster(t)
+	admin, mallory := c.admin(), c.signInEverywhere("mallory")
+	c.signIn("slow")
+	release, frozen := c.holdRevocation(db, "corp:slow", "IMMEDIATE"), make(chan int, 1)
+	go func() { frozen <- admin(c.a, "/logins/revoke", "corp:slow") }()
+	rig.Eventually(t, "the node holds the write lock", func() bool { return waitingForLocks(db, 1) })
+	c.a.Signal(syscall.SIGSTOP)
+	defer c.a.Signal(syscall.SIGCONT)
+	release()
+
+	rig.Eventually(t, "the other node revokes", func() bool { return admin(c.b, "/logins/revoke", "corp:mallory") == http.StatusOK })
+	c.a.Signal(syscall.SIGCONT)
+	if status := <-frozen; status != http.StatusServiceUnavailable {
+		t.Errorf("the write that was cut off got status %d", status)
+	}
+	c.await(mallory.Via(c.a), 401, 200, 503)
+}
+
 // A feed numbered by a sequence would lose the slow revocation: the quick one would
 // commit a later number first, and followers would move past the earlier.
 func TestARevocationWhoseCommitIsHeldBackIsNotMissed(t *testing.T) {
 	c, db := newCluster(t)
 	admin, slow, quick := c.admin(), c.signInEverywhere("slow"), c.signInEverywhere("quick")
-	db.SQL(`
-		CREATE FUNCTION hold() RETURNS trigger LANGUAGE plpgsql
-			AS 'BEGIN PERFORM pg_advisory_xact_lock(7); RETURN NULL; END';
-		CREATE CONSTRAINT TRIGGER hold AFTER INSERT ON foyer.changes INITIALLY DEFERRED
-			FOR EACH ROW WHEN (NEW.account = 'corp:slow') EXECUTE FUNCTION hold()`)
-	psql := db.Psql()
-	gate, err := psql.StdinPipe()
-	rig.Must(t, err)
-	holder := rig.Spawn(t, psql)
-	_, _ = io.WriteString(gate, "SELECT 'holding', pg_advisory_lock(7);\n")
-	holder.AwaitOutput(t, "holding")
+	release := c.holdRevocation(db, "corp:slow", "DEFERRED")
 
 	statuses := make(chan int, 2)
 	for i, subject := range []string{"corp:slow", "corp:quick"} {
 		go func() { statuses <- admin(c.nodes()[i], "/logins/revoke", subject) }()
-		rig.Eventually(t, "the revocation waits or is done", func() bool {
-			return len(statuses) > 0 || db.SQL(fmt.Sprint(`SELECT count(*) > `, i, ` FROM pg_stat_activity
-				WHERE datname = current_database() AND wait_event_type = 'Lock'`)) == "t"
-		})
+		rig.Eventually(t, "the revocation waits or is done", func() bool { return len(statuses) > 0 || waitingForLocks(db, i+1) })
 	}
 	c.wantEverywhere(slow, "corp:slow")
-	rig.Must(t, gate.Close())
+	release()
 	c.wantOK(<-statuses)
 	c.wantOK(<-statuses)
 	for _, node := range c.nodes() {

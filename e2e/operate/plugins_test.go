@@ -118,3 +118,16 @@ func TestAFrozenPluginIsReplacedWhileSignedInRequestsGoOn(t *testing.T) {
 	})
 	s.awaitSignIn("corp")
 }
+
+func TestANewProviderThatCrashesASharedProcessIsRefused(t *testing.T) {
+	s := prepareSite(t)
+	rig.Must(t, rig.GoBuild(s.Dir+"/plugins", false, "./e2e/operate/testdata/foyer-provider-fragile"))
+	const sound = "sound: {plugin: fragile}\n      "
+	s.Configure(s.config("#providers", sound)).Start()
+	s.awaitLog("the last good one stays", func() {
+		s.Configure(s.config("#providers", sound+"new: {plugin: fragile, config: {crash: true}}"))
+	})
+	s.awaitSignIn("sound")
+	s.Reconfigure(s.config("#providers", sound+"new: {plugin: fragile}"))
+	s.signIn("new", "alice")
+}
