@@ -4,6 +4,7 @@ package cluster
 import (
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -104,12 +105,10 @@ func (c *cluster) await(agent *rig.Agent, status int, meanwhile ...int) {
 	c.t.Helper()
 	rig.Eventually(c.t, fmt.Sprint("the wiki answers ", status), func() bool {
 		reply := agent.Fetch(c.wiki())
-		for _, allowed := range meanwhile {
-			if reply.Status == allowed {
-				return false
-			}
+		if !slices.Contains(meanwhile, reply.Status) {
+			reply.Want(status)
 		}
-		return reply.Want(status).Status == status
+		return reply.Status == status
 	})
 }
 

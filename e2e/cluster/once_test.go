@@ -94,7 +94,7 @@ func TestATelegramHashIsAcceptedOnceInARace(t *testing.T) {
 }
 
 func TestASAMLAssertionIsAcceptedOnceInARace(t *testing.T) {
-	idp := newSAMLIdP(t)
+	idp := newSAMLSigner(t)
 	c, _ := newCluster(t, "#providers", "sso: {plugin: saml, config: "+idp.config()+"}")
 	// An unsolicited response has no state, so only the record of the assertion can stop it.
 	form := url.Values{"SAMLResponse": {idp.respond(c.login("/callback/sso"), c.login("/metadata/sso"))}}

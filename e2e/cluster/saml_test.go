@@ -17,23 +17,23 @@ import (
 	"github.com/foyer-auth/foyer/e2e/internal/rig"
 )
 
-// samlIdP signs responses, and serves nothing.
-type samlIdP struct {
+// samlSigner signs responses, and serves nothing.
+type samlSigner struct {
 	t           *testing.T
 	key         *rsa.PrivateKey
 	certificate []byte
 }
 
-func newSAMLIdP(t *testing.T) samlIdP {
+func newSAMLSigner(t *testing.T) samlSigner {
 	key, err := rsa.GenerateKey(rand.Reader, 2048)
 	rig.Must(t, err)
 	template := &x509.Certificate{NotBefore: time.Now().Add(-time.Hour), NotAfter: time.Now().Add(time.Hour)}
 	certificate, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
 	rig.Must(t, err)
-	return samlIdP{t: t, key: key, certificate: certificate}
+	return samlSigner{t: t, key: key, certificate: certificate}
 }
 
-func (idp samlIdP) config() string {
+func (idp samlSigner) config() string {
 	return fmt.Sprintf(`{sso_url: "http://idp.localhost:$FRONT/sso", idp_entity_id: "urn:idp", allow_idp_initiated: true, certificate: %q}`,
 		pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: idp.certificate}))
 }
@@ -58,7 +58,7 @@ const samlResponse = `
   </a:Assertion>
 </p:Response>`
 
-func (idp samlIdP) respond(recipient, audience string) string {
+func (idp samlSigner) respond(recipient, audience string) string {
 	now := time.Now().UTC()
 	document := etree.NewDocument()
 	rig.Must(idp.t, document.ReadFromString(fmt.Sprintf(samlResponse,

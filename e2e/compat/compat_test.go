@@ -110,10 +110,10 @@ func (s *site) stranger() *rig.Agent { return rig.NewAgent(s.t).Via(s.Foyer) }
 func (s *site) signInAcme(person string) (*rig.Agent, rig.Reply) {
 	s.acmePerson.Store(&person)
 	agent := s.stranger()
-	return agent, s.visitIdP(agent, agent.Step(loginURL+"/login/acme"))
+	return agent, s.authorize(agent, agent.Step(loginURL+"/login/acme"))
 }
 
-func (s *site) visitIdP(agent *rig.Agent, redirect rig.Reply) rig.Reply {
+func (s *site) authorize(agent *rig.Agent, redirect rig.Reply) rig.Reply {
 	if redirect.Location() == "" {
 		s.t.Fatalf("want a redirect, got %s", redirect)
 	}

@@ -102,12 +102,12 @@ func TestAnEnvironmentComesAndGoesWithItsFile(t *testing.T) {
 
 func TestSignInsUnderWayFinishWhenTheirProviderIsReplaced(t *testing.T) {
 	s := newSite(t)
-	atTheIdP := s.stranger()
-	authorize := atTheIdP.OpenUntil(s.wiki("/"), "/authorize")
+	away := s.stranger()
+	authorize := away.OpenUntil(s.wiki("/"), "/authorize")
 	finish := s.holdSignIn()
 	s.Reconfigure(s.config("$CORP", `{issuer: "$ISSUER", client_id: foyer, client_secret: another}`))
 	finish().Want(302)
-	atTheIdP.Open(authorize).WantSubject("corp:alice")
+	away.Open(authorize).WantSubject("corp:alice")
 }
 
 func TestChangedRulesAndProvidersApplyToLoginsAtOnceAndCanBeUndone(t *testing.T) {

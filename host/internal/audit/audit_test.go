@@ -47,7 +47,9 @@ func (j journal) must(err error) {
 func (j journal) add(events int) {
 	j.must(j.db.Write(j.t.Context(), j.env.Name, func(tx *store.Tx) error {
 		for i := range events {
-			j.must(Append(tx, j.env, System, Event{Action: "test", Detail: fmt.Sprint(i)}))
+			if err := Append(tx, j.env, System, Event{Action: "test", Detail: fmt.Sprint(i)}); err != nil {
+				return err
+			}
 		}
 		return nil
 	}))

@@ -111,7 +111,7 @@ func TestRacersCreateOnePrivateSecret(t *testing.T) {
 
 func TestASecretFileIsReadAsSavedButNeverEmpty(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "secret")
-	for content, want := range map[string]core.Secret{"\ufeffsecret\r\n": "secret", " \n": ""} {
+	for want, content := range map[core.Secret]string{"secret": "\ufeffsecret\r\n", "": " \n"} {
 		if err := os.WriteFile(path, []byte(content), 0o600); err != nil {
 			t.Fatal(err)
 		}
