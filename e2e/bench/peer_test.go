@@ -2,7 +2,10 @@ package bench
 
 import (
 	"fmt"
+	"net/http"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -48,25 +51,37 @@ func BenchmarkProxy(b *testing.B) {
 	report("proxy: ratio", "%.2fx oauth2-proxy", results[0].rate/results[1].rate)
 }
 
-// One sign-in at a time, each by a new person, from the app's first request to its page.
+// Each sign-in is a new person's, from the app's first request to its page.
 func BenchmarkSignIn(b *testing.B) {
 	c := startBoth(b)
-	const batch = 500
-	people := 0
-	cost := func(pid int, url string) time.Duration {
+	const batch = 640
+	var people atomic.Int64
+	cost := func(pid int, url string, browsers int) time.Duration {
 		before := cpuTime(b, pid)
-		for range batch {
-			people++
-			rig.NewAgent(b).As(fmt.Sprint("p", people)).Open(url).Want(200)
+		var wg sync.WaitGroup
+		for range browsers {
+			wg.Go(func() {
+				for range batch / browsers {
+					reply, err := rig.NewAgent(b).As(fmt.Sprint("p", people.Add(1))).TryOpen(url, "")
+					if err != nil || reply.Status != http.StatusOK || reply.URL.String() != url {
+						b.Errorf("the run is void: %v %s", err, reply)
+						return
+					}
+				}
+			})
 		}
+		wg.Wait()
 		return (cpuTime(b, pid) - before) / batch
 	}
-	var own, peers []time.Duration
-	for range *rounds {
-		own = append(own, cost(c.foyer.PID(), c.foyer.URL("wiki-prod", "/page")))
-		peers = append(peers, cost(c.peer.PID(), c.peer.url+"/page"))
+	for _, browsers := range []int{32, 1} {
+		var own, peers []time.Duration
+		for range *rounds {
+			own = append(own, cost(c.foyer.PID(), c.foyer.URL("wiki-prod", "/page"), browsers))
+			peers = append(peers, cost(c.peer.PID(), c.peer.url+"/page", browsers))
+		}
+		report(fmt.Sprintf("sign-in CPU, %d at a time", browsers), "Foyer %v, oauth2-proxy %v: %.2fx",
+			median(own), median(peers), float64(median(own))/float64(median(peers)))
 	}
-	report("sign-in CPU", "Foyer %v, oauth2-proxy %v: %.2fx", median(own), median(peers), float64(median(own))/float64(median(peers)))
 }
 
 func BenchmarkIdleMemory(b *testing.B) {

@@ -70,6 +70,7 @@ func serve(ctx context.Context, source config.Source, logs io.Writer) (err error
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	defer signal.Stop(hangups)
+	defer tuneMemory()()
 
 	cfg, err := config.Load(source)
 	if err != nil {

@@ -28,11 +28,9 @@ var errBusy = errors.New("too many queries are waiting")
 // few for reading, which WAL mode never blocks.
 type sqlite struct {
 	pool    *sql.DB
-	conn    *sql.Conn
 	reader  *prepared
-	writer  *prepared
 	reading chan struct{}
-	writing chan struct{}
+	writer  *writer
 }
 
 // OpenSQLite opens or creates the database file at path, private to its owner.
@@ -42,7 +40,9 @@ func OpenSQLite(ctx context.Context, path string) (*Store, error) {
 		return nil, err
 	}
 	pragmas := url.Values{
-		"_pragma": {"busy_timeout(5000)", "foreign_keys(1)", "synchronous(FULL)", "journal_size_limit(16777216)"},
+		"_pragma": {
+			"busy_timeout(5000)", "foreign_keys(1)", "synchronous(FULL)", "journal_size_limit(16777216)", "temp_store(MEMORY)",
+		},
 		"_txlock": {"immediate"},
 	}
 	location := url.URL{Scheme: "file", OmitHost: true, Path: filepath.ToSlash(path), RawQuery: pragmas.Encode()}
@@ -58,11 +58,9 @@ func OpenSQLite(ctx context.Context, path string) (*Store, error) {
 	}
 	return &Store{engine: &sqlite{
 		pool:    pool,
-		conn:    conn,
 		reader:  &prepared{prepare: pool.PrepareContext},
-		writer:  &prepared{prepare: conn.PrepareContext},
 		reading: make(chan struct{}, sqliteReaders),
-		writing: make(chan struct{}, 1),
+		writer:  startWriter(conn),
 	}}, nil
 }
 
@@ -95,7 +93,7 @@ func createPrivate(path string) error {
 // Statements are short, and a cancellable context costs the driver a goroutine
 // for each, so only the wait for a turn heeds ctx.
 func (s *sqlite) read(ctx context.Context, do func(context.Context, runner) error) error {
-	if err := takeTurn(ctx, s.reading); err != nil {
+	if err := queue(ctx, s.reading, struct{}{}); err != nil {
 		return err
 	}
 	defer func() { <-s.reading }()
@@ -103,44 +101,23 @@ func (s *sqlite) read(ctx context.Context, do func(context.Context, runner) erro
 }
 
 func (s *sqlite) write(ctx context.Context, _ bool, do func(context.Context, runner) error) error {
-	if err := takeTurn(ctx, s.writing); err != nil {
-		return wrap(err)
-	}
-	defer func() { <-s.writing }()
-
-	ctx = context.Background()
-	if _, err := s.writer.ExecContext(ctx, "BEGIN IMMEDIATE"); err != nil {
-		return wrap(err)
-	}
-	committed := false
-	defer func() {
-		if !committed {
-			// This fails, harmlessly, if SQLite has rolled back by itself.
-			_, _ = s.writer.ExecContext(ctx, "ROLLBACK")
-		}
-	}()
-	if err := do(ctx, s.writer); err != nil {
-		return err
-	}
-	_, err := s.writer.ExecContext(ctx, "COMMIT")
-	committed = err == nil
-	return wrap(err)
+	return s.writer.submit(ctx, do)
 }
 
 func (s *sqlite) close() error {
 	s.reader.close()
-	s.writer.close()
-	return errors.Join(s.conn.Close(), s.pool.Close())
+	return errors.Join(s.writer.close(), s.pool.Close())
 }
 
-func takeTurn(ctx context.Context, turns chan<- struct{}) error {
+// queue sends to a channel that others are waiting to send to, with patience.
+func queue[T any](ctx context.Context, to chan<- T, value T) error {
 	select {
-	case turns <- struct{}{}:
+	case to <- value:
 		return nil
 	default:
 	}
 	select {
-	case turns <- struct{}{}:
+	case to <- value:
 		return nil
 	case <-time.After(patience):
 		return errBusy
