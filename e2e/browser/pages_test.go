@@ -31,7 +31,7 @@ func TestEveryPageIsAccessibleAndFitsAPhone(t *testing.T) {
       mail: {url: "$MAIL", upstream: "builtin:whoami", allow: {groups: ["corp:mail"]}}`, idp.Config(), idp.URL))
 	s.AddUser("root", "--name", "Site Admin", "--email", "root@example.com")
 
-	tab := chrome.New(t).Open(s.wiki("/")).Inspect("chooser")
+	tab := chrome.NewWindow(t).Open(s.wiki("/")).Inspect("chooser")
 	tab.Click("Username and password").Inspect("password")
 	tab.Submit("username", "root", "password", "not the password").Want(http.StatusUnauthorized).Inspect("password-wrong")
 	tab.Type(rig.Password+"\r").Want(http.StatusOK, "You are signed in").Inspect("whoami")
@@ -77,7 +77,7 @@ func TestBrandedPagesAndThoseThatPassBy(t *testing.T) {
 		}
 	}
 
-	tab := chrome.New(t).Open(s.via("broken")).Want(http.StatusServiceUnavailable, "Temporarily unavailable").Inspect("branded-outage")
+	tab := chrome.NewWindow(t).Open(s.via("broken")).Want(http.StatusServiceUnavailable, "Temporarily unavailable").Inspect("branded-outage")
 	tab.OpenUntil(s.via("campus"), "Continue").Inspect("branded-post")
 	wantLogo(tab.Open(s.wiki("/")).Want(http.StatusOK, "Example Corp", "Unavailable").Inspect("branded-chooser"))
 	withPassword(tab.Click("Username and password").Inspect("branded-password"), "carol").WantSubject("staff:carol")

@@ -9,6 +9,8 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/chromedp/cdproto/cdp"
+	"github.com/chromedp/cdproto/target"
 	"github.com/chromedp/chromedp"
 
 	"github.com/foyer-auth/foyer/e2e/internal/rig"
@@ -55,6 +57,18 @@ func options(program string) []chromedp.ExecAllocatorOption {
 		chromedp.Flag("disable-features", "Translate,BackForwardCache,ProactivelySwapBrowsingInstance,RenderDocument,"+
 			"SpareRendererForSitePerProcess,InitialWebUI,WebUIOmniboxPopup,WebUIOmniboxAimPopup"),
 	)
+}
+
+// newProfile makes a browser context that lasts as long as the test.
+func newProfile(t testing.TB) cdp.BrowserContextID {
+	t.Helper()
+	ctx := browser(t)
+	created, err := chromedp.CallBrowser(ctx, target.CreateBrowserContext, target.CreateBrowserContextParams{})
+	rig.Must(t, err)
+	t.Cleanup(func() {
+		_, _ = chromedp.CallBrowser(ctx, target.DisposeBrowserContext, target.DisposeBrowserContextParams(created))
+	})
+	return created.BrowserContextID
 }
 
 // Stop ends Chromium, if a test has started it.

@@ -12,8 +12,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/cdp"
 	"github.com/chromedp/cdproto/network"
 	"github.com/chromedp/cdproto/page"
+	"github.com/chromedp/cdproto/target"
 	"github.com/chromedp/chromedp"
 
 	"github.com/foyer-auth/foyer/e2e/internal/rig"
@@ -25,8 +27,9 @@ type Tab struct {
 	// Page is where the last step ended.
 	Page
 
-	t   testing.TB
-	ctx context.Context
+	t       testing.TB
+	ctx     context.Context
+	profile cdp.BrowserContextID
 
 	mu         sync.Mutex
 	complaints []string
@@ -46,23 +49,34 @@ func (p Page) String() string {
 
 // New opens a browser with no cookies. The test fails if one of Foyer's pages
 // breaks its Content Security Policy or throws.
+//
+// It has no window, since drawing one is most of Chromium's work.
 func New(t testing.TB) *Tab {
 	t.Helper()
-	return open(browser(t), t, chromedp.WithNewBrowserContext())
+	return open(t, newProfile(t), true)
+}
+
+// NewWindow is New for a test that looks at the page, or types into it.
+func NewWindow(t testing.TB) *Tab {
+	t.Helper()
+	return open(t, newProfile(t), false)
 }
 
 // NewTab opens another tab with the same cookies.
 func (tab *Tab) NewTab() *Tab {
 	tab.t.Helper()
-	return open(tab.ctx, tab.t)
+	return open(tab.t, tab.profile, true)
 }
 
-func open(parent context.Context, t testing.TB, options ...chromedp.ContextOption) *Tab {
+func open(t testing.TB, profile cdp.BrowserContextID, hidden bool) *Tab {
 	t.Helper()
 	script, err := os.ReadFile(filepath.Join(rig.Root, "e2e", "peers", "page.js"))
 	rig.Must(t, err)
-	ctx, cancel := chromedp.NewContext(parent, options...)
-	tab := &Tab{t: t, ctx: ctx}
+	created, err := chromedp.CallBrowser(browser(t), target.CreateTarget,
+		target.CreateTargetParams{URL: "about:blank", BrowserContextID: profile, Hidden: &hidden})
+	rig.Must(t, err)
+	ctx, cancel := chromedp.NewContext(browser(t), chromedp.WithTargetID(created.TargetID))
+	tab := &Tab{t: t, ctx: ctx, profile: profile}
 	t.Cleanup(func() {
 		cancel()
 		for _, complaint := range tab.TakeComplaints() {
@@ -150,33 +164,33 @@ func (tab *Tab) settle() *Tab {
 	return tab.await(func(p Page) bool { return p.Settled })
 }
 
-func (tab *Tab) navigate(target string) {
+func (tab *Tab) navigate(address string) {
 	tab.t.Helper()
 	tab.drive("leave")
 	ctx, cancel := context.WithTimeout(tab.ctx, rig.Patience)
 	defer cancel()
-	_, err := chromedp.Call(ctx, page.Navigate, page.NavigateParams{URL: target})
+	_, err := chromedp.Call(ctx, page.Navigate, page.NavigateParams{URL: address})
 	rig.Must(tab.t, err)
 }
 
 // Open goes to a URL as if it were typed.
-func (tab *Tab) Open(target string) *Tab {
+func (tab *Tab) Open(address string) *Tab {
 	tab.t.Helper()
-	tab.navigate(target)
+	tab.navigate(address)
 	return tab.settle()
 }
 
 // OpenUntil is Open for a page that never comes to rest. It waits for a text.
-func (tab *Tab) OpenUntil(target, text string) *Tab {
+func (tab *Tab) OpenUntil(address, text string) *Tab {
 	tab.t.Helper()
-	tab.navigate(target)
+	tab.navigate(address)
 	return tab.await(func(p Page) bool { return strings.Contains(p.Text, text) })
 }
 
 // Follow goes to a URL as if by a link on the page.
-func (tab *Tab) Follow(target string) *Tab {
+func (tab *Tab) Follow(address string) *Tab {
 	tab.t.Helper()
-	tab.drive("follow", target)
+	tab.drive("follow", address)
 	return tab.settle()
 }
 
@@ -243,10 +257,10 @@ func (tab *Tab) WantNo(text string) *Tab {
 }
 
 // WantURL fails the test unless the tab is at a URL.
-func (tab *Tab) WantURL(target string) *Tab {
+func (tab *Tab) WantURL(address string) *Tab {
 	tab.t.Helper()
-	if tab.URL != target {
-		tab.t.Fatalf("want to be at %s, got %s", target, tab.Page)
+	if tab.URL != address {
+		tab.t.Fatalf("want to be at %s, got %s", address, tab.Page)
 	}
 	return tab
 }
