@@ -40,6 +40,32 @@ func TestALinkedIdentityHasTheAccountsSubjectAndItsOwnGroups(t *testing.T) {
 	s.signInSocial("a").Fetch(s.wiki("/")).WantSubject("social:a")
 }
 
+func TestANewPasswordUserCanBeLinkedUntilTheirOwnAccountIsInUse(t *testing.T) {
+	s := newSite(t, "#staff", "create_accounts: false")
+	for _, name := range []string{"fresh", "used", "granted"} {
+		s.addUser(name)
+	}
+	s.signInStaff("used")
+	s.cli("account", "grant", "staff:granted", "admin")
+
+	alice := s.signIn("alice")
+	link := func(name string) rig.Reply {
+		return alice.Submit(s.link(alice, "staff"), "password", "username", name, "password", rig.Password)
+	}
+	link("used").Want(200, "another account")
+	link("granted").Want(200, "another account")
+	link("fresh").Want(200, "Your account", "staff:fresh")
+	s.signInStaff("fresh").Fetch(s.wiki("/")).WantSubject("corp:alice")
+	if accounts := s.cli("account", "list"); strings.Contains(accounts, "staff:fresh") {
+		t.Errorf("the reserved account remains:\n%s", accounts)
+	}
+
+	s.cli("user", "remove", "fresh")
+	s.addUser("fresh")
+	s.signInStaff("fresh").Fetch(s.wiki("/")).WantSubject("staff:fresh")
+	alice.Fetch(s.wiki("/")).WantSubject("corp:alice")
+}
+
 func TestTheSameEmailJoinsNothing(t *testing.T) {
 	s := newSite(t)
 	s.signIn("alice")

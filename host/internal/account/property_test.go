@@ -81,7 +81,10 @@ func (w world) arrive(t *rapid.T, subject string, then func(store.Reader, Arriva
 
 func (w world) signIn(t *rapid.T) {
 	subject := pick(t, "subject")
-	expect(t, w.arrive(t, subject, func(_ store.Reader, a Arrival) (Arrival, error) { return a, nil }), true)
+	expect(t, w.arrive(t, subject, func(_ store.Reader, a Arrival) (Arrival, error) {
+		a.Account.LastSignInAt = time.Now()
+		return a, nil
+	}), true)
 	if w.model[subject] == "" {
 		w.model[subject] = subject
 	}

@@ -34,8 +34,11 @@ var (
 type Arrival struct {
 	// Person is the identity with its account, or with the one that it would create.
 	store.Person
-	// Known reports whether the identity is stored.
+	// Known reports whether the identity belongs to an account.
 	Known bool
+	// reserved means that it has only the untouched account that came with its
+	// password user, which it may still give up to be linked.
+	reserved bool
 	// changed reports whether a cached judgement of the person would now differ.
 	changed bool
 }
@@ -57,6 +60,10 @@ func Arrive(r store.Reader, provider string, id core.Identity) (Arrival, error) 
 		return Arrival{}, errMoved.Because("%s came from %q and now from %q; if both are the same people, run: "+
 			"foyer account rehome --provider %s --from OLD --to NEW", subject, stored.Authority, id.Authority, provider)
 	}
+	reserved, err := isReserved(r, person)
+	if err != nil {
+		return Arrival{}, err
+	}
 	before := person
 	person.Identity.Authority, person.Identity.Profile = id.Authority, profileOf(provider, id)
 	if subject == person.Account.Subject {
@@ -65,7 +72,22 @@ func Arrive(r store.Reader, provider string, id core.Identity) (Arrival, error) 
 	// API tokens depend on the time of confirmation, but not to the second.
 	changed := known && (!reflect.DeepEqual(before, person) || now.Sub(before.Identity.ConfirmedAt) > time.Second)
 	person.Identity.ConfirmedAt = now
-	return Arrival{Person: person, Known: known, changed: changed}, nil
+	return Arrival{Person: person, Known: known && !reserved, reserved: reserved, changed: changed}, nil
+}
+
+func isReserved(r store.Reader, person store.Person) (bool, error) {
+	a := person.Account
+	// AddUser confirms the identity, and Add does not.
+	fromAddUser := a.LastSignInAt.IsZero() && !person.Identity.ConfirmedAt.IsZero()
+	if !fromAddUser || a.Disabled || a.Suspended || a.ExternalID != "" || len(a.Grants) > 0 {
+		return false, nil
+	}
+	identities, err := r.Identities(a.Subject)
+	if err != nil {
+		return false, err
+	}
+	tokens, err := r.Tokens(a.Subject, store.Page{Limit: 1})
+	return len(identities) == 1 && len(tokens) == 0, err
 }
 
 func newPerson(provider, subject string, now time.Time) store.Person {
@@ -80,7 +102,7 @@ func (a Arrival) Admit(env *live.Env) error {
 	if _, err := access.Admit(env.Environment, a.Person); err != nil {
 		return err
 	}
-	if !a.Known && !env.Provider(a.Identity.Provider).CreateAccounts {
+	if !a.Known && !a.reserved && !env.Provider(a.Identity.Provider).CreateAccounts {
 		return errNoAccount
 	}
 	return nil
@@ -120,7 +142,13 @@ func (a Arrival) Save(tx *store.Tx) error {
 	if err := tx.PutAccount(a.Account); err != nil {
 		return err
 	}
-	return tx.PutIdentity(a.Identity)
+	if err := tx.PutIdentity(a.Identity); err != nil {
+		return err
+	}
+	if a.reserved && a.Identity.Subject != a.Account.Subject {
+		return tx.DeleteAccount(a.Identity.Subject)
+	}
+	return nil
 }
 
 var verifications = map[core.Verification]string{core.Verified: "yes", core.Unverified: "no"}

@@ -90,8 +90,8 @@ func (o Office) Users(ctx context.Context, providerID string) ([]ListedUser, err
 	return list, userError(err)
 }
 
-// AddUser creates a password user and their account, so that roles can be
-// granted before the first sign-in.
+// AddUser creates a password user and reserves their account, so that roles can
+// be granted before the first sign-in.
 func (o Office) AddUser(ctx context.Context, providerID string, user User, password string) (ListedUser, error) {
 	provider, err := o.userProvider(ctx, providerID)
 	if err != nil {
