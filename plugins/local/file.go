@@ -36,6 +36,8 @@ func parseUserFile(raw string) (userFile, core.Problems) {
 	switch content, err := text.Decode([]byte(raw)); {
 	case err != nil:
 		p.problems.Check("users", err)
+	case strings.HasPrefix(content, "```"):
+		p.fault(1, errors.New("this line is a Markdown code fence; remove it"))
 	case isYAML(content):
 		p.parseYAML(content)
 	default:

@@ -47,6 +47,7 @@ func TestUserFileFaultHasLineAndCauseButNoHash(t *testing.T) {
 		first + "bob:$apr1$hhhhhhhh$hhhh":                          `line 2: user "bob": the password hash is Apache MD5`,
 		first + "bob:{SHA}hhhhhhhh":                                `line 2: user "bob": the password hash is SHA-1`,
 		first + "bob:hhhhhhhhhhhhh":                                "plain text, DES crypt",
+		"```yaml\n" + entry + "```":                                "line 1: this line is a Markdown code fence",
 		first + "bob:":                                             "is missing",
 		first + "hhhhhhhh":                                         "line 2: want NAME:HASH",
 		first + "ALICE:" + someBcrypt:                              `line 2: "alice" already belongs to the user on line 1`,

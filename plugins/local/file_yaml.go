@@ -36,7 +36,7 @@ func syntaxFault(err error) string {
 		// The parser leaves out the number of the first line.
 		message = "line 1: " + message
 	}
-	return message + "; check the indentation (spaces, not tabs) and the quotes"
+	return message + "; check the indentation (spaces, not tabs), the quotes, and for no-break spaces"
 }
 
 func (p *fileParser) parseUsers(list *yaml.Node) {

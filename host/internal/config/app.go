@@ -89,6 +89,9 @@ func decodeHeaders(app *App, v value) {
 		if app.Headers == nil {
 			app.Headers = map[string]string{}
 		}
+		if strings.EqualFold(name, "Authorization") {
+			field.fail("Authorization can carry only a JWT; write jwt_header: Authorization")
+		}
 		app.Headers[claim(field, name)] = field.text
 	}
 	if header := v.get("jwt_header"); header.text != "" {

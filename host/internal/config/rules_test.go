@@ -56,6 +56,7 @@ func TestUnsafeSettingsAreRefusedAndTheirTwinsPass(t *testing.T) {
 		{app("headers: {Remote-User: sub}"), app("headers: {Connection: sub}"), "belongs to HTTP"},
 		{app("headers: {X-Auth-User: sub}"), app("headers: {X_Forwarded_User: sub}"), "belongs to HTTP"},
 		{app("jwt_header: x-jwt"), app("jwt_header: cookie"), "belongs to HTTP"},
+		{app("jwt_header: Authorization"), app("headers: {authorization: sub}"), "only a JWT"},
 		{app("headers: {A-B: sub, A-C: sub}"), app("headers: {A-B: sub, a_b: name}"), "named twice"},
 		{app("public: /assets/"), app("public: '/assets/*'"), "end it with /"},
 		{app("public: /.well-known/"), app("public: /a/../b"), "dot segment"},

@@ -89,8 +89,12 @@ func (v *visit) refuse(err error) {
 	if !errors.Is(err, fault.ErrNotSignedIn) || v.WantsJSON {
 		who := ""
 		if v.caller != nil && fault.Of(err).Code == "forbidden" {
+			next := v.Env.Home()
+			if v.R.Method == http.MethodGet && v.App == nil {
+				next = v.ownURL()
+			}
 			who = v.caller.Display()
-			v.links = append(v.links, reply.Link{Label: "Use another account", URL: v.loginURL("", v.Env.Home(), true)})
+			v.links = append(v.links, reply.Link{Label: "Use another account", URL: v.loginURL("", next, true)})
 		}
 		v.RefuseAs(who, err, v.links...)
 		return
