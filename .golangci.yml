@@ -19,6 +19,12 @@ linters:
     - usestdlibvars
     - usetesting
   settings:
+    revive:
+      enable-default-rules: true
+      rules:
+        # IdP is the field's own spelling.
+        - name: var-naming
+          arguments: [["ID"], [], [{skip-initialism-name-checks: true}]]
     nolintlint:
       require-explanation: true
       require-specific: true

@@ -65,6 +65,9 @@ tidy:
 bench:
 	go test -count=1 -timeout 60m -run '^$$' -bench '$(or $(ONLY),.)' -benchtime 1x -v ./e2e/bench
 
+chaos:
+	go test -count=1 -timeout 30m -v ./e2e/chaos -faults $(or $(FAULTS),100) -seed $(or $(SEED),1)
+
 fuzz:
 	tools/fuzz.sh $(or $(FUZZTIME),2m)
 

@@ -27,7 +27,7 @@ type Suite struct {
 }
 
 // IdP is the other side of a sign-in. Its functions are called concurrently.
-type IdP struct { //nolint:revive // IdP is the usual spelling.
+type IdP struct {
 	// Config is the provider's config block, as JSON.
 	Config string
 	// SignIn plays the browser and the IdP for person 0 or 1, who must be

@@ -16,7 +16,7 @@ import (
 const answerHeader = "X-Person"
 
 // IdP returns the server in the form that the conformance suite takes.
-func (s *Server) IdP(config string) providertest.IdP { //nolint:revive // IdP is the usual spelling.
+func (s *Server) IdP(config string) providertest.IdP {
 	return providertest.IdP{Config: config, SignIn: s.SignIn, Cancel: s.Cancel}
 }
 

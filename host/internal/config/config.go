@@ -140,7 +140,7 @@ type Provider struct {
 	Allow          *Rule  // allow; nil admits all whom the provider signs in
 	CreateAccounts bool   // create_accounts; true
 	Linking        bool   // linking; true
-	IdPLogout      bool   //nolint:revive // idp_logout; true. IdP is the usual spelling.
+	IdPLogout      bool   // idp_logout; true
 	TrustEmail     bool   // trust_email: take an address of unknown standing as verified
 
 	// Fingerprint changes when Plugin or the resolved config block does, and only then.

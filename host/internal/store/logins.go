@@ -10,7 +10,7 @@ type Login struct {
 }
 
 // IdPState is what a login keeps for its provider.
-type IdPState struct { //nolint:revive // IdP is the usual spelling.
+type IdPState struct {
 	// Session is provider:session, or empty.
 	Session string
 	// Private is encrypted.
@@ -43,7 +43,7 @@ func (r Reader) Logins(account string, page Page) ([]Login, error) {
 }
 
 // LoginsOfIdPSession lists the logins that began in one session at an IdP.
-func (r Reader) LoginsOfIdPSession(session string) ([]HeldLogin, error) { //nolint:revive // IdP is the usual spelling.
+func (r Reader) LoginsOfIdPSession(session string) ([]HeldLogin, error) {
 	// With a subquery, the planner takes the partial index.
 	return list(r, (*HeldLogin).fields, `
 		SELECT `+loginColumns+`, `+personColumns+`
@@ -53,13 +53,13 @@ func (r Reader) LoginsOfIdPSession(session string) ([]HeldLogin, error) { //noli
 }
 
 // IdPState reads what a login keeps for its provider.
-func (r Reader) IdPState(login string) (IdPState, error) { //nolint:revive // IdP is the usual spelling.
+func (r Reader) IdPState(login string) (IdPState, error) {
 	fields := func(s *IdPState) []any { return []any{&s.Session, &s.Private} }
 	return one(r, fields, `SELECT idp_session, private FROM logins WHERE env = $1 AND id = $2`, login)
 }
 
 // SetIdPState replaces what a login keeps for its provider.
-func (tx *Tx) SetIdPState(login string, state IdPState) error { //nolint:revive // IdP is the usual spelling.
+func (tx *Tx) SetIdPState(login string, state IdPState) error {
 	_, err := tx.exec(`
 		UPDATE logins SET idp_session = $3, private = $4
 		WHERE env = $1 AND id = $2`, login, state.Session, state.Private)
