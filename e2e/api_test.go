@@ -125,7 +125,7 @@ func TestBadInputGetsOneShapeAndChangesNothing(t *testing.T) {
 		{"/account/tokens/create", `{"name": "a", "scopes": ["wiki"]}`, 400, "scopes"},
 		{"/account/tokens/create", `{"name": "a", "scopes": ["app:none"]}`, 400, "scopes"},
 		{"/account/tokens/create", `{"name": "a", "scopes": ["*"], "expires_in": "soon"}`, 400, "expires_in"},
-		{"/account/tokens/create", `{"nmae": "a"}`, 400, "nmae"},
+		{"/account/tokens/create", `{"title": "a"}`, 400, "title"},
 		{"/account/tokens/create", `{"name": `, 400, ""},
 		{"/account/tokens/create", `{} {}`, 400, ""},
 		{"/account/tokens/create", `{"name": "` + strings.Repeat("a", 1<<20) + `"}`, 413, ""},

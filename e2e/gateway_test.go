@@ -3,6 +3,7 @@ package e2e
 import (
 	"bufio"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -113,7 +114,8 @@ func TestPublicPathsMatchNarrowlyAndRulesWidely(t *testing.T) {
 	for _, request := range [][]string{
 		{"POST", "/edit/page"}, {"POST", "/EDIT/page"}, {"POST", "/edit"}, {"post", "/edit/"}, {"POST", "/%65dit/x"},
 		{"POST", "/x/../edit/page"}, {"POST", "//edit/page"}, {"POST", "/edit;a=b/page"}, {"POST", "/edit./x"},
-		{"GET", "/edit/page", "X-HTTP-Method-Override: POST"}, {"HEAD", "/private/x"}, {"GET", "/assets/../private/x"},
+		{"GET", "/edit/page", "X-HTTP-Method-Override: POST"}, {"GET", "/edit/page", "X_Http_Method_Override: POST"},
+		{"HEAD", "/private/x"}, {"GET", "/assets/../private/x"},
 	} {
 		status := func(cookie string) int {
 			return s.rawStatus(request[0], "wiki.localhost", request[1], append(request[2:], cookie)...)
@@ -190,8 +192,11 @@ func TestWebSocketsNeedOurOriginAndEndWithTheirAccess(t *testing.T) {
 	for person, end := range map[string]func(*rig.Agent){
 		"leaving":  func(agent *rig.Agent) { s.post(agent, "/logout", "").Want(200) },
 		"disabled": func(*rig.Agent) { s.cli("account", "disable", "corp:disabled") },
+		"root": func(*rig.Agent) { // who loses the admin role
+			s.Reconfigure(s.config(`["corp:root"]`, `["corp:other"]`))
+		},
 		"excluded": func(*rig.Agent) {
-			s.Reconfigure(s.config("allow: {signed_in: true}", `allow: {subjects: ["corp:leaving", "corp:disabled"]}`))
+			s.Reconfigure(s.config("allow: {signed_in: true}", `allow: {subjects: ["corp:leaving", "corp:disabled", "corp:root"]}`))
 		},
 	} {
 		agent := s.signIn(person)
@@ -202,8 +207,11 @@ func TestWebSocketsNeedOurOriginAndEndWithTheirAccess(t *testing.T) {
 			t.Fatalf("status %d, echo %q, error %v", status, echo, err)
 		}
 		end(agent)
-		if _, err := conn.Read(echo); err != io.EOF {
+		if _, err := conn.Read(echo); !errors.Is(err, io.EOF) {
 			t.Errorf("%s: the socket gave %v, want it closed", person, err)
+		}
+		if strings.Contains("root excluded", person) {
+			s.Reconfigure(s.config())
 		}
 	}
 }
@@ -224,7 +232,7 @@ func TestEventStreamsFlowAndEndWithTheLogin(t *testing.T) {
 		t.Fatalf("read %q, %v", line, err)
 	}
 	s.cli("session", "revoke", "--subject", "corp:alice")
-	if _, err := events.ReadByte(); err != io.ErrUnexpectedEOF {
+	if _, err := events.ReadByte(); !errors.Is(err, io.ErrUnexpectedEOF) {
 		t.Errorf("the stream gave %v, want it cut", err)
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"net/url"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 
 	"golang.org/x/crypto/bcrypt"
@@ -152,8 +153,10 @@ func TestARemovedUsersNamesakeInheritsNothing(t *testing.T) {
 	s.cli("account", "grant", "staff:carol", "admin")
 	carol, program := s.signInStaff("carol"), s.bearer(s.token("staff:carol", "app:wiki"))
 	program.Fetch(s.wiki("/")).Want(200)
+	s.link(carol.As("c"), "corp").Want(200, "corp:c")
 	s.cli("user", "remove", "carol")
 	s.awaitStatus(carol, s.wiki("/"), 401)
+	s.stranger().As("c").Open(s.login("/login/corp")).Want(403, "disabled")
 
 	if added := s.Try(rig.Password, "user", "add", "Carol", "--password-stdin", "--env", "prod"); !strings.Contains(added.Stderr, "is disabled") {
 		t.Errorf("no warning in %+v", added)
@@ -163,6 +166,7 @@ func TestARemovedUsersNamesakeInheritsNothing(t *testing.T) {
 	s.tryPassword("carol", rig.Password).Want(200, `"roles":["admin"]`)
 	program.Fetch(s.wiki("/")).Want(401)
 	carol.Fetch(s.wiki("/")).Want(401)
+	s.signIn("c").Fetch(s.wiki("/")).WantSubject("corp:c")
 }
 
 // newSiteWithUsersFile has carol, a writer, in users.yaml. users makes that file with other groups.
@@ -199,6 +203,30 @@ func TestAServiceTokenEndsOnlyIfItsProviderOnceKnewTheIdentity(t *testing.T) {
 		t.Errorf("the service's account:\n%s", shown)
 	}
 	robot.Fetch(s.wiki("/")).Want(200)
+}
+
+func TestNewLoginsAndTokensDoNotPutOffAskingTheProvider(t *testing.T) {
+	for name, enter := range map[string]func(*site) *rig.Agent{
+		"a login through a linked identity": func(s *site) *rig.Agent {
+			agent := s.stranger().As("c")
+			agent.Open(s.login("/login/corp"))
+			return agent
+		},
+		"a token": func(s *site) *rig.Agent { return s.bearer(s.token("staff:carol", "foyer:self")) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			s, _ := newSiteWithUsersFile(t)
+			carol := s.signInStaff("carol")
+			s.link(carol.As("c"), "corp").Want(200, "corp:c")
+			s.post(carol, "/logout", "").Want(200)
+			// After a restart, nothing that is cached can bring the refresh on.
+			s.Stop(syscall.SIGTERM)
+			s.WriteFile("users.yaml", "users: []")
+			s.Start()
+			s.awaitStatus(enter(s), s.api("/me"), 401)
+			s.stranger().As("c").Open(s.login("/login/corp")).Want(403, "suspended")
+		})
+	}
 }
 
 func TestEditingTheUsersFileReachesLoginsTokensAndLinkedIdentities(t *testing.T) {

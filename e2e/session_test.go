@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"fmt"
 	"net/http"
 	"net/url"
 	"strings"
@@ -115,6 +116,32 @@ func TestRefreshUpdatesGroupsAndEndsALoginOnlyOnARefusal(t *testing.T) {
 		return strings.Contains(s.Output(), "the login goes on")
 	})
 	bob.Fetch(s.wiki("/")).Want(200)
+}
+
+func TestAnIdPThatHangsHoldsUpNoOtherProvidersRefresh(t *testing.T) {
+	s := newSite(t, "#env", "session: {refresh: 1s}", "#top", "plugins: {timeout: 2m}")
+	s.corp.Set(rig.Behaviour{RefreshTokens: true})
+	s.social.Set(rig.Behaviour{RefreshTokens: true})
+	var crowd []*rig.Agent
+	for i := range 12 {
+		crowd = append(crowd, s.signIn(fmt.Sprint("p", i)))
+	}
+	other := s.signInSocial("a")
+
+	release := make(chan struct{})
+	defer close(release)
+	s.corp.Set(rig.Behaviour{Intercept: func(http.ResponseWriter, *http.Request) bool {
+		<-release
+		return true
+	}})
+	// By the last of these, all of the crowd's have come due.
+	before := s.social.Refreshes()
+	rig.Eventually(t, "the other provider is asked three times", func() bool {
+		for _, agent := range append(crowd, other) {
+			agent.Fetch(s.wiki("/")).Want(200)
+		}
+		return s.social.Refreshes() >= before+3
+	})
 }
 
 func TestBackChannelLogoutEndsExactlyTheLoginsNamed(t *testing.T) {

@@ -305,6 +305,12 @@ func TestAProviderPointedAtAnotherIssuerIsRefusedUntilRehomed(t *testing.T) {
 	s.Reconfigure(s.config("$CORP", "$SOCIAL"))
 	s.stranger().As("alice").Open(s.login("/login/corp")).Want(403, "yet to confirm")
 	s.AwaitOutput(t, "foyer account rehome")
+	// With two authorities on record, it must be told which has moved.
+	s.signIn("bob")
+	s.cli("account", "add", "corp:carol")
+	if vague := s.Try("", "account", "rehome", "--provider", "corp", "--to", "https://third.example", "--env", "prod"); vague.Code != 1 {
+		t.Errorf("with no --from: %+v", vague)
+	}
 	s.cli("account", "rehome", "--provider", "corp", "--to", s.social.URL)
 	s.signIn("alice")
 }
@@ -312,7 +318,7 @@ func TestAProviderPointedAtAnotherIssuerIsRefusedUntilRehomed(t *testing.T) {
 func TestAFailingIdPGivesAClearPageAndALogLine(t *testing.T) {
 	s := newSite(t, "#top", "plugins: {timeout: 3s}")
 	for cause, answer := range map[string]http.HandlerFunc{
-		"500":    func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(500) },
+		"500":    func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusInternalServerError) },
 		"JSON":   func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprint(w, "<html>maintenance</html>") },
 		"larger": func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(make([]byte, 100<<20)) },
 		"": func(_ http.ResponseWriter, r *http.Request) {

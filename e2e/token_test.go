@@ -57,6 +57,17 @@ func TestATokenIsJudgedOnItsIdentitysLastGroups(t *testing.T) {
 	program.Fetch(s.mail("/")).Want(403)
 }
 
+func TestASignInThatTheRuleRefusesEndsWhatTheOldGroupsAllowed(t *testing.T) {
+	s := newSite(t, "#corp", `allow: {groups: ["corp:staff"]}`)
+	alice := s.signIn("alice")
+	program := s.bearer(s.token("corp:alice", "app:wiki"))
+	program.Fetch(s.wiki("/")).Want(200)
+	s.corp.Set(rig.Behaviour{Claims: rig.Claims{"groups": "alumni"}})
+	s.stranger().As("alice").Open(s.login("/login/corp")).Want(403)
+	program.Fetch(s.wiki("/")).Want(401)
+	alice.Fetch(s.wiki("/")).Want(401)
+}
+
 func TestATokenNeverReachesTheAppAndOtherAuthorizationDoes(t *testing.T) {
 	s := newSite(t)
 	alice := s.signIn("alice")

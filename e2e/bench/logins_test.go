@@ -25,8 +25,8 @@ const secretForm = "%043d"
 // token and an equal share of the logins.
 func seed(b *testing.B, db *sql.DB, logins int) {
 	b.Helper()
-	run := func(statement string, args ...any) {
-		_, err := db.Exec(statement, args...)
+	run := func(statement string) {
+		_, err := db.Exec(statement)
 		rig.Must(b, err)
 	}
 	run(`CREATE TABLE seed (n BIGINT, kind TEXT, id TEXT, hash BYTEA)`)

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/foyer-auth/foyer/core/backend"
 	"github.com/foyer-auth/foyer/host/internal/config"
 	"github.com/foyer-auth/foyer/host/internal/fault"
 	"github.com/foyer-auth/foyer/host/internal/permission"
@@ -58,7 +59,16 @@ func matchesMethod(methods []string, req Request) bool {
 	return len(methods) == 0 ||
 		slices.Contains(methods, method) ||
 		method == http.MethodHead && slices.Contains(methods, http.MethodGet) ||
-		slices.ContainsFunc(methodOverrides, func(name string) bool { return req.Header[name] != nil })
+		overridesMethod(req.Header)
+}
+
+func overridesMethod(header http.Header) bool {
+	for name := range header {
+		if slices.ContainsFunc(methodOverrides, func(known string) bool { return backend.LooksLike(name, known) }) {
+			return true
+		}
+	}
+	return false
 }
 
 func judge(env *config.Environment, app *config.App, who *Principal, required []string, header http.Header) error {
@@ -73,7 +83,7 @@ func judge(env *config.Environment, app *config.App, who *Principal, required []
 	}
 	for _, wanted := range required {
 		if !who.Can(wanted) {
-			return fault.New(http.StatusForbidden, "not_allowed", "This needs the permission %s.", wanted)
+			return fault.New(http.StatusForbidden, CodeNotAllowed, "This needs the permission %s.", wanted)
 		}
 	}
 	return nil
@@ -82,10 +92,10 @@ func judge(env *config.Environment, app *config.App, who *Principal, required []
 // Enter judges whether a principal may use an app at all.
 func Enter(app *config.App, who *Principal) error {
 	if who.Scopes != nil && !who.Scopes.Allows(permission.App(app.Name)) {
-		return fault.New(http.StatusForbidden, "not_allowed", "The token lacks the scope %s.", permission.App(app.Name))
+		return fault.New(http.StatusForbidden, CodeNotAllowed, "The token lacks the scope %s.", permission.App(app.Name))
 	}
 	if !who.meets(&app.Allow) {
-		return fault.New(http.StatusForbidden, "not_allowed", "Your account has no access to %s.", app.URL.Host)
+		return fault.New(http.StatusForbidden, CodeNotAllowed, "Your account has no access to %s.", app.URL.Host)
 	}
 	return nil
 }

@@ -25,6 +25,9 @@ type Principal struct {
 	Scopes permission.Set
 }
 
+// CodeNotAllowed is the code of a refusal by a rule from the configuration.
+const CodeNotAllowed = "not_allowed"
+
 // Refusals of [Admit].
 var (
 	errDisabled     = refusal("disabled", "Your account is disabled. Ask your administrator.")
@@ -49,12 +52,12 @@ func Admit(env *config.Environment, person store.Person) (Principal, error) {
 	case person.Account.Suspended:
 		return Principal{}, errSuspended
 	case person.Identity.Subject != person.Account.Subject &&
-		!(MayLink(env, person.Identity.Subject) && MayLink(env, person.Account.Subject)):
+		(!MayLink(env, person.Identity.Subject) || !MayLink(env, person.Account.Subject)):
 		return Principal{}, errLinkingOff
 	}
 	who := Describe(env, person)
 	if provider.Allow != nil && !who.meets(provider.Allow) {
-		return Principal{}, fault.New(http.StatusForbidden, "not_allowed",
+		return Principal{}, fault.New(http.StatusForbidden, CodeNotAllowed,
 			"%s confirmed that you are %s, but that person may not sign in here.", provider.Label, who.Login())
 	}
 	return who, nil

@@ -31,9 +31,8 @@ func (o Office) CreateToken(ctx context.Context, identity string, req token.Requ
 	}
 	made.Identity = identity
 	err = o.edit(ctx, identity, func(c change) error {
-		provider := o.Env.Provider(c.Identity.Provider)
 		switch {
-		case provider == nil:
+		case o.Env.Provider(c.Identity.Provider) == nil:
 			return fault.Conflict("The provider of %s is no longer configured.", identity)
 		case !made.Service && made.CreatedAt.Sub(c.Identity.ConfirmedAt) > o.Env.Tokens.ConfirmWithin:
 			return fault.Conflict("%s has not signed in lately, so the token would be suspended. "+
@@ -46,11 +45,14 @@ func (o Office) CreateToken(ctx context.Context, identity string, req token.Requ
 		if len(held) == maxTokens {
 			return fault.Conflict("An account may have %d tokens. Revoke one first.", maxTokens)
 		}
-		made.RefreshedConfig = provider.Revision
 		if err := c.AddToken(made); err != nil {
 			return err
 		}
-		return c.record("token.created", fmt.Sprintf("%s %q for %s", made.ID, made.Name, strings.Join(made.Scopes, " ")))
+		origin := ""
+		if parent != nil {
+			origin = ", made by the token " + parent.ID + ","
+		}
+		return c.record("token.created", fmt.Sprintf("%s%s %q for %s", made.ID, origin, made.Name, strings.Join(made.Scopes, " ")))
 	})
 	if err != nil {
 		return NewToken{}, err

@@ -76,6 +76,10 @@ func userError(err error) error {
 	return err
 }
 
+// uninterrupted is for a change at a provider and the one here that must follow
+// it, even if the caller leaves between them.
+func uninterrupted(ctx context.Context) context.Context { return context.WithoutCancel(ctx) }
+
 // Users lists a provider's users.
 func (o Office) Users(ctx context.Context, providerID string) ([]ListedUser, error) {
 	provider, err := o.userProvider(ctx, providerID)
@@ -97,6 +101,7 @@ func (o Office) AddUser(ctx context.Context, providerID string, user User, passw
 	if err != nil {
 		return ListedUser{}, err
 	}
+	ctx = uninterrupted(ctx)
 	stored, err := provider.Remote.AddUser(ctx,
 		core.User{Username: user.Username, Name: user.Name, Email: user.Email, Groups: user.Groups}, password)
 	if err != nil {
@@ -113,8 +118,25 @@ func (o Office) AddUser(ctx context.Context, providerID string, user User, passw
 				return err
 			}
 		}
+		if c.Account.Disabled && result.Subject == c.Account.Subject {
+			if err := c.unlinkAll(); err != nil {
+				return err
+			}
+		}
 		return c.record("user.added", result.Subject)
 	})
+}
+
+// unlinkAll keeps an account's former holder out, should it be handed to a namesake.
+func (c change) unlinkAll() error {
+	identities, err := c.Identities(c.Account.Subject)
+	for _, identity := range identities {
+		if err == nil && identity.Subject != c.Account.Subject {
+			c.Identity = identity
+			err = c.unlink()
+		}
+	}
+	return err
 }
 
 // SetPassword changes a password, lifts its throttle, and ends the account's
@@ -124,13 +146,13 @@ func (o Office) SetPassword(ctx context.Context, providerID, username, password,
 	if err != nil {
 		return err
 	}
+	ctx = uninterrupted(ctx)
 	user, err := provider.Remote.SetPassword(ctx, username, password)
 	if err != nil {
 		return userError(err)
 	}
 	subject := listed(provider, user).Subject
-	// The password has changed, so the logins must end even if the caller has left.
-	return o.findOrAdd(context.WithoutCancel(ctx), subject, func(c change, _ bool) error {
+	return o.findOrAdd(ctx, subject, func(c change, _ bool) error {
 		for _, key := range []string{
 			NameThrottle(o.Env, provider.ID, user.Username),
 			NameThrottle(o.Env, provider.ID, user.Email),
@@ -154,12 +176,13 @@ func (o Office) RemoveUser(ctx context.Context, providerID, username string) err
 	if err != nil {
 		return err
 	}
+	ctx = uninterrupted(ctx)
 	user, err := provider.Remote.RemoveUser(ctx, username)
 	if err != nil {
 		return userError(err)
 	}
 	subject := listed(provider, user).Subject
-	return o.findOrAdd(context.WithoutCancel(ctx), subject, func(c change, _ bool) error {
+	return o.findOrAdd(ctx, subject, func(c change, _ bool) error {
 		if err := c.record(userRemoved, subject); err != nil {
 			return err
 		}

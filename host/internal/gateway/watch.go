@@ -2,7 +2,10 @@ package gateway
 
 import (
 	"context"
+	"slices"
 	"time"
+
+	"github.com/foyer-auth/foyer/core/backend"
 )
 
 // recheckEvery catches what no change announces, such as a login's expiry.
@@ -35,6 +38,20 @@ func (p *passage) stillPasses(ctx context.Context) bool {
 		return false
 	}
 	now := p.judge(ctx, app, p.req, false)
-	// On a public path, the app still believes the identity that it was given.
-	return now.Err == nil && (now.Identified() || !p.verdict.Identified())
+	if now.Err != nil || !p.verdict.Identified() {
+		return now.Err == nil
+	}
+	// The app goes on believing the identity that it was given, even on a public path.
+	return now.Identified() &&
+		(now.Caller == p.verdict.Caller || stillTrue(p.verdict.Caller.Public(p.app.App), now.Caller.Public(app.App)))
+}
+
+// stillTrue reports whether someone is now all that an app was told.
+func stillTrue(told, now backend.Identity) bool {
+	return told.Subject == now.Subject && told.ExternalID == now.ExternalID &&
+		!slices.ContainsFunc(told.Permissions, func(held string) bool { return !now.Can(held) }) &&
+		!slices.ContainsFunc(told.Groups, func(group string) bool {
+			_, found := slices.BinarySearch(now.Groups, group) // groups are stored sorted
+			return !found
+		})
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 
 	"github.com/foyer-auth/foyer/core"
+	"github.com/foyer-auth/foyer/host/internal/access"
 	"github.com/foyer-auth/foyer/host/internal/audit"
 	"github.com/foyer-auth/foyer/host/internal/fault"
 	"github.com/foyer-auth/foyer/host/internal/live"
@@ -117,10 +118,29 @@ func (s *Service) enter(ctx context.Context, e entrance, step func(*entrance) (O
 		return err
 	})
 	if err != nil {
+		if fault.Of(err).Code == access.CodeNotAllowed {
+			s.keepProfile(ctx, e)
+		}
 		return Outcome{}, refusedPerson{subject: e.Provider + ":" + e.Identity.Subject, error: err}
 	}
 	outcome.Next = e.Next
 	return outcome, nil
+}
+
+// keepProfile stores what a provider said about someone whom its rule then
+// refused. Their logins and tokens would otherwise go on with the old groups.
+func (s *Service) keepProfile(ctx context.Context, e entrance) {
+	err := s.store.Write(context.WithoutCancel(ctx), e.env.Name, func(tx *store.Tx) error {
+		arrival, err := e.arrival(tx.Reader)
+		if err != nil || !arrival.Known {
+			return err
+		}
+		tx.Changed(arrival.Account.Subject)
+		return tx.PutIdentity(arrival.Identity)
+	})
+	if err != nil {
+		s.logger.Warn("recording a refused person's groups", "error", err, "request_id", e.visitor.Reference)
+	}
 }
 
 // refusedPerson tells the audit log whom an error is about.

@@ -105,7 +105,10 @@ func (e *entrance) signIn(arrival account.Arrival, replaced *session.Caller) (Ou
 	}
 	login.Identity = arrival.Identity.Subject
 	login.CreatedAt, login.UsedAt, login.ExpiresAt = now, now, now.Add(e.env.Session.Lifetime)
-	login.RefreshedAt, login.RefreshedConfig = now, e.env.Provider(e.Provider).Revision
+	// Through a linked identity, the account's own provider has yet to be asked.
+	if login.Identity == arrival.Account.Subject {
+		login.RefreshedAt, login.RefreshedConfig = now, e.env.Provider(e.Provider).Revision
+	}
 	if err := e.tx.AddLogin(login, sealIdPState(e.env, e.Provider, login.ID, e.Identity)); err != nil {
 		return Outcome{}, err
 	}

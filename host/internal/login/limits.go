@@ -15,11 +15,12 @@ import (
 
 const (
 	maxAddresses = 50_000
-	// maxUnderWay bounds the sign-ins that wait for plugins at one moment.
+	// maxUnderWay bounds the sign-ins that wait for plugins at one moment, and
+	// apart from them the IdPs' logout messages.
 	maxUnderWay = 1024
 )
 
-var errCrowded = fault.ErrUnavailable.Because("more than %d sign-ins are under way", maxUnderWay)
+var errCrowded = fault.ErrUnavailable.Because("more than %d such requests are under way", maxUnderWay)
 
 // step is a part of a sign-in that is counted by itself, so that a whole one costs one.
 type step byte
@@ -33,7 +34,8 @@ const (
 // in the database, for all nodes together.
 type limits struct {
 	addresses *otter.Cache[bucket, *rate.Limiter]
-	underWay  atomic.Int32
+	signIns   crowd
+	logouts   crowd
 	names     turns
 }
 
@@ -63,13 +65,15 @@ func (s *Service) admit(step step, visitor Visitor) (leave func(), err error) {
 			return nil, fault.Throttled(interval)
 		}
 	}
-	return s.limits.join()
+	return s.limits.signIns.join()
 }
 
-// join counts a request among those that wait for plugins.
-func (l *limits) join() (leave func(), err error) {
-	leave = func() { l.underWay.Add(-1) }
-	if l.underWay.Add(1) > maxUnderWay {
+// crowd counts requests that wait for plugins.
+type crowd struct{ size atomic.Int32 }
+
+func (c *crowd) join() (leave func(), err error) {
+	leave = func() { c.size.Add(-1) }
+	if c.size.Add(1) > maxUnderWay {
 		leave()
 		return nil, errCrowded
 	}

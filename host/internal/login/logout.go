@@ -52,7 +52,7 @@ var errBadLogout = fault.New(http.StatusBadRequest, "invalid_logout", "The ident
 // ReceiveLogout has a provider judge its IdP's message, and ends the logins named.
 func (s *Service) ReceiveLogout(ctx context.Context, env *live.Env, provider *live.Provider, cb core.Callback, visitor Visitor) (core.Redirect, error) {
 	// One IdP sends everyone's logouts, so its address is not limited.
-	leave, err := s.limits.join()
+	leave, err := s.limits.logouts.join()
 	if err != nil {
 		return core.Redirect{}, err
 	}

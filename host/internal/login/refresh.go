@@ -3,7 +3,6 @@ package login
 import (
 	"context"
 	"errors"
-	"sync"
 	"time"
 
 	"github.com/foyer-auth/foyer/core"
@@ -14,33 +13,8 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
 
-const (
-	refreshWorkers = 8
-	// leaseMargin covers the database work around a call to the provider.
-	leaseMargin = 30 * time.Second
-)
-
-// Refresh asks providers about the callers that come due, until ctx ends.
-func (s *Service) Refresh(ctx context.Context, due <-chan *session.Caller) {
-	var workers sync.WaitGroup
-	for range refreshWorkers {
-		workers.Go(func() {
-			for {
-				select {
-				case <-ctx.Done():
-					return
-				case caller := <-due:
-					// A rotated refresh token must be stored, so a refresh under way runs to its end.
-					if err := s.refresh(context.WithoutCancel(ctx), caller); err != nil {
-						s.logger.Warn("cannot refresh an identity; the login goes on",
-							"env", caller.Env.Name, "subject", caller.Identity.Subject, "error", err)
-					}
-				}
-			}
-		})
-	}
-	workers.Wait()
-}
+// leaseMargin covers the database work around a call to the provider.
+const leaseMargin = 30 * time.Second
 
 func (s *Service) refresh(ctx context.Context, caller *session.Caller) error {
 	snapshot := s.live.Acquire()
@@ -122,7 +96,7 @@ func (r refreshing) askOwnProvider(ctx context.Context) error {
 			return r.gone(tx, holder, verdict)
 		case errors.Is(verdict, core.ErrDenied):
 			return r.refused(tx, holder, verdict.Error())
-		case verdict != nil:
+		case errors.Is(verdict, errors.ErrUnsupported):
 			return nil
 		case id.Authority != holder.Identity.Authority:
 			return r.refused(tx, holder, "the provider now has another authority")

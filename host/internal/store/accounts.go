@@ -165,9 +165,10 @@ func (tx *Tx) DeleteIdentity(i Identity) error {
 	return err
 }
 
-// MoveAuthority records that a provider's identities have another authority.
+// MoveAuthority records that a provider's identities have another authority. It
+// passes over those that have yet to sign in and get one.
 func (tx *Tx) MoveAuthority(provider, from, to string) (int64, error) {
 	return tx.exec(`
 		UPDATE identities SET authority = $4
-		WHERE env = $1 AND provider = $2 AND authority = $3`, provider, from, to)
+		WHERE env = $1 AND provider = $2 AND authority = $3 AND (authority <> '' OR confirmed_at <> 0)`, provider, from, to)
 }

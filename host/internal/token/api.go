@@ -85,7 +85,8 @@ func New(env *live.Env, req Request, parent *store.Token) (store.Token, string, 
 		Scopes:     slices.Compact(slices.Sorted(slices.Values(req.Scopes))),
 		Service:    req.Service,
 	}
-	made.CreatedAt, made.RefreshedAt, made.ExpiresAt = now, now, expires
+	// It has never been refreshed, so that a chain of new tokens cannot put that off.
+	made.CreatedAt, made.ExpiresAt = now, expires
 	return made, secret, nil
 }
 
