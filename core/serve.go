@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"strings"
 	"time"
 
@@ -26,6 +27,8 @@ func Serve(p Plugin) {
 		os.Exit(1)
 	}
 	go exitWithParent(os.Getppid())
+	// Starting up leaves garbage that an idle plugin would keep for minutes.
+	time.AfterFunc(2*time.Second, debug.FreeOSMemory)
 
 	// Take standard error now: go-plugin replaces os.Stderr with a pipe.
 	logger := newLogger(os.Stderr)

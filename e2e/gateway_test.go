@@ -298,7 +298,11 @@ func TestEachCheckReadsOnlyItsOwnProxysHeaders(t *testing.T) {
 			t.Errorf("%s passed with %v", name, passed)
 		}
 		public := check(name, own("/healthz")).Want(200).Header
-		for _, header := range []string{"X-User-Sub", "X-User-External-Id", "X-User-Sig", "Cookie", "Authorization"} {
+		always := []string{"X-User-Sub", "X-User-External-Id", "X-User-Sig"}
+		if name == "forward" {
+			always = append(always, "Cookie", "Authorization")
+		}
+		for _, header := range always {
 			if values := public[header]; len(values) != 1 || values[0] != "" {
 				t.Errorf("%s on a public path: %s is %q, want it present and empty", name, header, values)
 			}

@@ -23,7 +23,7 @@ import (
 )
 
 // EnableSandbox lets the host confine plugins, by running this program again as
-// a small step before each. Call it first in main: in that step it does not return.
+// a small step before each. That run ends before it reaches main. Call it before [New].
 func EnableSandbox() { registry.Init() }
 
 // Options configures a Host.

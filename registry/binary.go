@@ -1,6 +1,7 @@
 package registry
 
 import (
+	"bufio"
 	"crypto/sha256"
 	"debug/elf"
 	"encoding/hex"
@@ -104,7 +105,8 @@ func openBinary(dir, name string) (*os.File, error) {
 
 func hashAndCopy(target io.Writer, source io.Reader) (string, error) {
 	hash := sha256.New()
-	_, err := io.Copy(io.MultiWriter(target, hash), source)
+	// Few large writes cost the kernel far less than many small ones.
+	_, err := bufio.NewReaderSize(struct{ io.Reader }{source}, 512<<10).WriteTo(io.MultiWriter(target, hash))
 	return hex.EncodeToString(hash.Sum(nil)), err
 }
 

@@ -12,17 +12,13 @@ import (
 	"strings"
 	"syscall"
 	"time"
+
+	"github.com/foyer-auth/foyer/registry/internal/sandbox"
 )
 
 const (
 	// Where a child finds the descriptors that it inherits, on Linux.
 	inheritedStorage = "/proc/self/fd/3"
-	inheritedProgram = "/proc/self/fd/4"
-
-	// A file that was just written stays busy until every process that forked
-	// meanwhile has reached its own exec.
-	busyAttempts = 50
-	busyPause    = 10 * time.Millisecond
 )
 
 // passedVariables are all that a plugin sees of the host's environment.
@@ -76,7 +72,7 @@ func (c *child) command(stdout io.Writer) (*exec.Cmd, error) {
 	if !c.sandbox {
 		return cmd, nil
 	}
-	return cmd, confine(cmd, policy{Program: c.bin.path, Read: Readable(c.options), Write: c.dir, Parent: os.Getpid()})
+	return cmd, sandbox.Confine(cmd, sandbox.Policy{Program: c.bin.path, Read: Readable(c.options), Write: c.dir, Parent: os.Getpid()})
 }
 
 // Start runs the program and waits for its handshake.
@@ -85,7 +81,7 @@ func (c *child) Start(context.Context) error {
 	started := make(chan error)
 	go c.run(firstLine, started)
 	if err := <-started; err != nil {
-		return explainExec(err)
+		return sandbox.ExplainExec(err)
 	}
 	select {
 	case line := <-firstLine:
@@ -127,23 +123,11 @@ func (c *child) spawn(stdout io.Writer) (*exec.Cmd, error) {
 		if err == nil {
 			err = cmd.Start()
 		}
-		if !errors.Is(err, syscall.ETXTBSY) || attempt == busyAttempts {
+		if !errors.Is(err, syscall.ETXTBSY) || attempt == sandbox.BusyAttempts {
 			return cmd, err
 		}
-		time.Sleep(busyPause)
+		time.Sleep(sandbox.BusyPause)
 	}
-}
-
-func explainExec(err error) error {
-	switch {
-	case errors.Is(err, syscall.ENOEXEC):
-		return fmt.Errorf("the file is not a program for %s/%s: %w", runtime.GOOS, runtime.GOARCH, err)
-	case errors.Is(err, syscall.ENOENT):
-		return fmt.Errorf("the file's interpreter is missing, or its #! line ends in CRLF: %w", err)
-	case errors.Is(err, syscall.EACCES):
-		return fmt.Errorf("the file's interpreter may need a grant in plugins.options.NAME.read: %w", err)
-	}
-	return err
 }
 
 func (c *child) gone() bool {

@@ -7,6 +7,8 @@ import (
 	"syscall"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/foyer-auth/foyer/registry/internal/sandbox"
 )
 
 // processAttributes keep a plugin from the host's terminal and its signals, and
@@ -45,7 +47,7 @@ func createInMemory(bin *binary, cause error) (*os.File, error) {
 		return nil, errors.Join(cause, err)
 	}
 	bin.memory = os.NewFile(uintptr(fd), FilePrefix+bin.name)
-	bin.path = inheritedProgram
+	bin.path = sandbox.InheritedProgram
 	return bin.memory, nil
 }
 

@@ -3,10 +3,8 @@
 package registry
 
 import (
-	"errors"
 	"io/fs"
 	"os"
-	"os/exec"
 )
 
 func fileIdentity(fs.FileInfo) [2]uint64 { return [2]uint64{} }
@@ -16,9 +14,3 @@ func programBases() []string { return []string{os.TempDir()} }
 func createInMemory(_ *binary, cause error) (*os.File, error) { return nil, cause }
 
 func hideSocket(string) *os.File { return nil }
-
-func sandboxInit() {}
-
-func availableSandbox() (string, error) { return "", errors.New("only Linux has Landlock") }
-
-func confine(*exec.Cmd, policy) error { return errors.ErrUnsupported }

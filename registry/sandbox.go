@@ -6,28 +6,20 @@ import (
 	"path/filepath"
 	"slices"
 	"sync/atomic"
+
+	"github.com/foyer-auth/foyer/registry/internal/sandbox"
 )
 
 const sandboxOff = "off"
 
 var initialised atomic.Bool
 
-// Init enables the sandbox. Call it on the first line of main, or of TestMain.
+// Init enables the sandbox. Call it before [New].
 //
 // A plugin is confined by a second run of this very program, which restricts
-// itself and then becomes the plugin. In that run Init does not return.
-func Init() {
-	sandboxInit()
-	initialised.Store(true)
-}
-
-// policy is what one process may reach.
-type policy struct {
-	Program string
-	Read    []string
-	Write   string
-	Parent  int
-}
+// itself and becomes the plugin before it reaches main. So the call says that the
+// running executable is a Go program that holds this package.
+func Init() { initialised.Store(true) }
 
 // systemPaths leaves out the rest of /usr, /etc and /etc/ssl, where
 // configuration and private keys are often kept.
@@ -69,13 +61,13 @@ func chooseSandbox(options Options) (string, error) {
 	default:
 		return "", fmt.Errorf("the sandbox is auto, required or off, not %q", options.Sandbox)
 	}
-	sandbox, err := availableSandbox()
+	kind, err := sandbox.Available()
 	if err == nil && !initialised.Load() {
 		err = fmt.Errorf("%s did not call registry.Init", filepath.Base(os.Args[0]))
 	}
 	switch {
 	case err == nil:
-		return sandbox, nil
+		return kind, nil
 	case options.Sandbox == "required":
 		return "", fmt.Errorf("plugins.sandbox is required, but %w", err)
 	}

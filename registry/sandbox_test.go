@@ -12,11 +12,13 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/foyer-auth/foyer/registry/internal/sandbox"
 )
 
 func needLandlock(t *testing.T) {
 	t.Helper()
-	sandbox, err := availableSandbox()
+	sandbox, err := sandbox.Available()
 	if err == nil && !strings.Contains(sandbox, "files only") {
 		return
 	}

@@ -40,11 +40,11 @@ func confine(b *testing.B) {
 	rig.Output(b, exec.Command(rig.Need(b, "taskset"), "--all-tasks", "--cpu-list", "--pid", "1", strconv.Itoa(os.Getpid())))
 }
 
-// alone returns cmd to be run on the first core.
-func alone(cmd *exec.Cmd) *exec.Cmd {
-	pinned := exec.Command("taskset", append([]string{"--cpu-list", "0"}, cmd.Args...)...)
-	pinned.Dir, pinned.Env = cmd.Dir, cmd.Env
-	return pinned
+// pinned returns cmd to be run on a list of cores.
+func pinned(cores string, cmd *exec.Cmd) *exec.Cmd {
+	wrapped := exec.Command("taskset", append([]string{"--cpu-list", cores}, cmd.Args...)...)
+	wrapped.Dir, wrapped.Env = cmd.Dir, cmd.Env
+	return wrapped
 }
 
 func report(name, format string, args ...any) {
@@ -95,7 +95,7 @@ func startFloor(b *testing.B, contestant bool) string {
 	address := fmt.Sprintf("127.0.0.1:%d", port)
 	cmd := exec.Command(filepath.Join(dir, "floor"), address)
 	if contestant {
-		cmd = alone(cmd)
+		cmd = pinned("0", cmd)
 	}
 	rig.Spawn(b, cmd).AwaitPort(b, port)
 	return "http://" + address

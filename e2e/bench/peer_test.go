@@ -106,13 +106,15 @@ func BenchmarkStart(b *testing.B) {
       telegram: {plugin: telegram, config: {mode: widget, bot_token: "1:abcdefghijklmnopqrstuvwxyz", url: "http://127.0.0.1:1"}}
       ldap: {plugin: ldap, config: {url: "ldap://127.0.0.1:1", base_dn: "dc=example"}}`))
 	f.Run("check")
-	var times []time.Duration
-	for range *rounds {
-		times = append(times, f.start().readyAfter)
-		if running := len(rig.Children(f.PID())); running != 7 {
-			b.Fatalf("%d plugins run", running)
+	for _, cores := range []string{"0", "0,1"} {
+		var times []time.Duration
+		for range *rounds {
+			times = append(times, f.startOn(cores).readyAfter)
+			if running := len(rig.Children(f.PID())); running != 7 {
+				b.Fatalf("%d plugins run", running)
+			}
+			f.Stop(syscall.SIGTERM)
 		}
-		f.Stop(syscall.SIGTERM)
+		report("start to ready, seven plugins, cores "+cores, "%v", median(times).Round(time.Millisecond))
 	}
-	report("start to ready, seven plugins", "%v", median(times).Round(time.Millisecond))
 }

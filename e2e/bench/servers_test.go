@@ -31,7 +31,7 @@ func startPeer(b *testing.B, idp *rig.IdP, upstream string) peer {
 	}
 	port := rig.FreePort(b)
 	url := fmt.Sprintf("http://localhost:%d", port)
-	process := rig.Spawn(b, alone(exec.Command(binary,
+	process := rig.Spawn(b, pinned("0", exec.Command(binary,
 		fmt.Sprintf("--http-address=127.0.0.1:%d", port), "--upstream="+upstream, "--redirect-url="+url+"/oauth2/callback",
 		"--provider=oidc", "--oidc-issuer-url="+idp.URL, "--client-id=foyer", "--client-secret=secret",
 		"--code-challenge-method=S256", "--email-domain=*", "--skip-provider-button",
@@ -74,10 +74,12 @@ func prepareFoyer(b *testing.B, top, environments string) *foyer {
 	return f
 }
 
-func (f *foyer) start() *foyer {
+func (f *foyer) start() *foyer { return f.startOn("0") }
+
+func (f *foyer) startOn(cores string) *foyer {
 	f.b.Helper()
 	began := time.Now()
-	f.Process = rig.Spawn(f.b, alone(f.Command("serve")))
+	f.Process = rig.Spawn(f.b, pinned(cores, f.Command("serve")))
 	rig.Eventually(f.b, "foyer is ready", f.Ready)
 	f.readyAfter = time.Since(began)
 	return f

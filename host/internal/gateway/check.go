@@ -50,6 +50,8 @@ func (g *Gateway) CheckForward(w http.ResponseWriter, r *http.Request, snapshot 
 		g.Refuse(w, r, app, uri, verdict)
 		return
 	}
+	// Unlike nginx, these proxies may keep the visitor's own value of a header that is left out.
+	w.Header()["Cookie"], w.Header()["Authorization"] = blank, blank
 	pass(w, r, app, verdict)
 }
 
@@ -109,8 +111,8 @@ func (g *Gateway) check(r *http.Request, snapshot *live.Snapshot, read func(http
 
 var blank = []string{""}
 
-// pass sends every header, even an empty one: a proxy may keep the visitor's
-// value of one that is left out.
+// pass sends every identity header, even an empty one, and the visitor's
+// credentials less Foyer's own.
 func pass(w http.ResponseWriter, r *http.Request, app *live.App, verdict Verdict) {
 	header := w.Header()
 	for i, name := range app.IdentityHeaders {
@@ -120,7 +122,6 @@ func pass(w http.ResponseWriter, r *http.Request, app *live.App, verdict Verdict
 			header[name] = verdict.stamp.Values[i : i+1 : i+1]
 		}
 	}
-	header["Cookie"], header["Authorization"] = blank, blank
 	if cookies := cookie.Others(r.Header); cookies != "" {
 		header["Cookie"] = []string{cookies}
 	}

@@ -1,4 +1,4 @@
-package registry
+package sandbox
 
 import (
 	"encoding/json"
@@ -16,15 +16,16 @@ import (
 )
 
 const (
-	// sandboxStep, as a process's own name, marks the run that confines itself.
-	sandboxStep = "foyer-sandbox"
+	// stepName, as a process's own name, marks the run that confines itself.
+	stepName = "foyer-sandbox"
 	// self is the running program even after its file has been replaced.
 	self = "/proc/self/exe"
 	// Landlock has confined signals since this version.
 	signalsABI = 6
 )
 
-func availableSandbox() (string, error) {
+// Available says what would confine a plugin here, or why nothing can.
+func Available() (string, error) {
 	abi, err := ll.LandlockGetABIVersion()
 	if err != nil {
 		return "", fmt.Errorf("this kernel or container offers no Landlock (%w)", err)
@@ -38,16 +39,16 @@ func availableSandbox() (string, error) {
 	return fmt.Sprintf("landlock v%d", abi), nil
 }
 
-// confine has cmd go through the sandbox step.
-func confine(cmd *exec.Cmd, p policy) error {
+// Confine has cmd go through the sandbox step.
+func Confine(cmd *exec.Cmd, p Policy) error {
 	encoded, err := json.Marshal(p)
 	cmd.Path = self
-	cmd.Args = []string{sandboxStep, string(encoded)}
+	cmd.Args = []string{stepName, string(encoded)}
 	return err
 }
 
-func sandboxInit() {
-	if len(os.Args) != 2 || os.Args[0] != sandboxStep {
+func init() {
+	if len(os.Args) != 2 || os.Args[0] != stepName {
 		return
 	}
 	fmt.Fprintln(os.Stderr, "sandbox:", becomePlugin(os.Args[1]))
@@ -58,7 +59,7 @@ func sandboxInit() {
 // thread, which is the only one to survive exec.
 func becomePlugin(encoded string) error {
 	runtime.LockOSThread()
-	var p policy
+	var p Policy
 	if err := json.Unmarshal([]byte(encoded), &p); err != nil {
 		return err
 	}
@@ -73,20 +74,20 @@ func becomePlugin(encoded string) error {
 	}
 	for attempt := 0; ; attempt++ {
 		err := syscall.Exec(p.Program, []string{p.Program}, os.Environ())
-		if !errors.Is(err, syscall.ETXTBSY) || attempt == busyAttempts {
-			return explainExec(err)
+		if !errors.Is(err, syscall.ETXTBSY) || attempt == BusyAttempts {
+			return ExplainExec(err)
 		}
-		time.Sleep(busyPause)
+		time.Sleep(BusyPause)
 	}
 }
 
-func restrict(p policy) error {
+func restrict(p Policy) error {
 	rules := []landlock.Rule{
 		landlock.RWDirs(p.Write),
 		landlock.RWFiles(os.DevNull),
 		landlock.RODirs("/proc/self"),
 	}
-	if p.Program != inheritedProgram {
+	if p.Program != InheritedProgram {
 		rules = append(rules, landlock.ROFiles(p.Program))
 	}
 	for _, path := range p.Read {
