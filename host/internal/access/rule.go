@@ -23,20 +23,10 @@ func overlap(wanted, held []string) bool {
 }
 
 func meetsEmail(rule *config.Rule, email string) bool {
-	email = lowerASCII(email)
+	email = config.LowerASCII(email)
 	local, domain, _ := strings.Cut(email, "@")
 	if local == "" || domain == "" || strings.Contains(domain, "@") {
 		return false
 	}
 	return slices.Contains(rule.Emails, email) || slices.Contains(rule.EmailDomains, domain)
-}
-
-// lowerASCII leaves other letters alone: Unicode would fold the Kelvin sign to k.
-func lowerASCII(s string) string {
-	return strings.Map(func(r rune) rune {
-		if 'A' <= r && r <= 'Z' {
-			return r + 'a' - 'A'
-		}
-		return r
-	}, s)
 }

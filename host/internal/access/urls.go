@@ -24,7 +24,7 @@ func Origin(u *url.URL) string { return u.Scheme + "://" + u.Host }
 // HostKey is the form in which hosts are compared: lower case, with no trailing
 // dot and no default port.
 func HostKey(hostport string) string {
-	host, port := lowerASCII(hostport), ""
+	host, port := config.LowerASCII(hostport), ""
 	if colon := strings.LastIndexByte(host, ':'); colon > strings.LastIndexByte(host, ']') {
 		host, port = host[:colon], host[colon:]
 	}
@@ -42,7 +42,7 @@ func ReturnURL(env *config.Environment, raw string) (string, error) {
 	if !strings.HasPrefix(raw, "/") {
 		scheme, rest, _ := strings.Cut(raw, "://")
 		end := strings.IndexAny(rest+"/", "/?#")
-		origin, path = knownOrigin(env, lowerASCII(scheme), rest[:end]), "/"+strings.TrimPrefix(rest[end:], "/")
+		origin, path = knownOrigin(env, config.LowerASCII(scheme), rest[:end]), "/"+strings.TrimPrefix(rest[end:], "/")
 	} else if strings.HasPrefix(raw, "//") || strings.HasPrefix(raw, `/\`) {
 		origin = ""
 	}

@@ -104,7 +104,7 @@ func (s scope) role(v value) (string, bool) {
 }
 
 func emailAddress(v value) (string, bool) {
-	address := lowerASCII(strings.TrimSpace(v.text))
+	address := LowerASCII(strings.TrimSpace(v.text))
 	name, domain, _ := strings.Cut(address, "@")
 	if name == "" || strings.ContainsAny(name, "*<, ") || !plainDomain(domain) {
 		v.fail("%s is not one email address; for a whole domain, use email_domains", v.shown())
@@ -114,7 +114,7 @@ func emailAddress(v value) (string, bool) {
 }
 
 func emailDomain(v value) (string, bool) {
-	domain := strings.TrimPrefix(lowerASCII(strings.TrimSpace(v.text)), "@")
+	domain := strings.TrimPrefix(LowerASCII(strings.TrimSpace(v.text)), "@")
 	if !plainDomain(domain) {
 		v.fail("%s is not one domain such as example.com; list each subdomain, as there are no wildcards", v.shown())
 		return "", false

@@ -55,7 +55,7 @@ func canonicalHost(host string) (string, bool) {
 	if addr, err := netip.ParseAddr(host); err == nil && addr.Is6() {
 		return "[" + addr.String() + "]", addr.Zone() == ""
 	}
-	host = strings.TrimSuffix(lowerASCII(host), ".")
+	host = strings.TrimSuffix(LowerASCII(host), ".")
 	if hostName.MatchString(host) {
 		return host, true
 	}
@@ -63,8 +63,8 @@ func canonicalHost(host string) (string, bool) {
 	return host, err == nil && hostName.MatchString(host)
 }
 
-// lowerASCII leaves other letters alone: the Kelvin sign must not become a k.
-func lowerASCII(s string) string {
+// LowerASCII leaves other letters alone: the Kelvin sign must not become a k.
+func LowerASCII(s string) string {
 	return strings.Map(func(r rune) rune {
 		if 'A' <= r && r <= 'Z' {
 			return r + 'a' - 'A'
