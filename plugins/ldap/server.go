@@ -64,6 +64,15 @@ func newServer(inst core.Instance, c config) (server, core.Problems) {
 func (s server) with(ctx context.Context, work func(*ldap.Conn) error) error {
 	ctx, cancel := context.WithTimeout(ctx, timeLimit)
 	defer cancel()
+	// Closing the socket is how the deadline ends any step, so that error is not the cause.
+	err := s.converse(ctx, work)
+	if err != nil && ctx.Err() != nil {
+		return core.Unavailablef("waiting for the directory: %w", ctx.Err())
+	}
+	return err
+}
+
+func (s server) converse(ctx context.Context, work func(*ldap.Conn) error) error {
 	socket, err := new(net.Dialer).DialContext(ctx, "tcp", s.address)
 	if err != nil {
 		return core.Unavailablef("reaching the directory: %w", err)
@@ -85,14 +94,10 @@ func (s server) with(ctx context.Context, work func(*ldap.Conn) error) error {
 
 	if s.startTLS {
 		if err := conn.StartTLS(s.tls); err != nil {
-			return core.Unavailablef("StartTLS with the directory: %w", cmp.Or(ctx.Err(), err))
+			return core.Unavailablef("StartTLS with the directory: %w", err)
 		}
 	}
-	err = work(conn)
-	if err != nil && ctx.Err() != nil {
-		return core.Unavailablef("waiting for the directory: %w", ctx.Err())
-	}
-	return err
+	return work(conn)
 }
 
 type cappedConn struct {
