@@ -210,7 +210,7 @@ func TestWebSocketsNeedOurOriginAndEndWithTheirAccess(t *testing.T) {
 		if _, err := conn.Read(echo); !errors.Is(err, io.EOF) {
 			t.Errorf("%s: the socket gave %v, want it closed", person, err)
 		}
-		if strings.Contains("root excluded", person) {
+		if person == "root" || person == "excluded" {
 			s.Reconfigure(s.config())
 		}
 	}

@@ -13,12 +13,12 @@ import (
 	"time"
 )
 
-const (
-	// InheritedProgram is where a child finds a program that is kept in memory.
-	InheritedProgram = "/proc/self/fd/4"
+// InheritedProgram is where a child finds a program that is kept in memory.
+const InheritedProgram = "/proc/self/fd/4"
 
-	// BusyAttempts and BusyPause bound the wait for a file that was just written. It
-	// stays busy until every process that forked meanwhile has reached its own exec.
+// The wait for a file that was just written. It stays busy until every process
+// that forked meanwhile has reached its own exec.
+const (
 	BusyAttempts = 50
 	BusyPause    = 10 * time.Millisecond
 )
