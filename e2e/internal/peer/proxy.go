@@ -45,25 +45,10 @@ func write(t testing.TB, dir, name, text string) string {
 	return path
 }
 
-const nginxMain = `
-daemon off;
-master_process off;
-pid nginx.pid;
-events {}
-http {
-    access_log off;
-    client_body_temp_path body;
-    proxy_temp_path proxy;
-    fastcgi_temp_path fastcgi;
-    uwsgi_temp_path uwsgi;
-    scgi_temp_path scgi;
-    include site-*.conf;
-}`
-
 // Nginx runs the shipped files.
 func Nginx(t testing.TB, a Addresses) {
 	t.Helper()
-	program, dir := rig.Need(t, "nginx"), t.TempDir()
+	dir := t.TempDir()
 	cert, key := Certificate(t)
 	snippet := write(t, dir, "foyer-app.conf", shipped(t, "nginx/foyer-app.conf"))
 	install := func(file, name string) {
@@ -79,8 +64,7 @@ func Nginx(t testing.TB, a Addresses) {
 	for _, app := range a.Apps {
 		install("nginx/wiki.conf", app)
 	}
-	cmd := exec.Command(program, "-e", "stderr", "-p", dir, "-c", write(t, dir, "nginx.conf", nginxMain))
-	rig.Spawn(t, cmd).AwaitPort(t, a.Port)
+	rig.Nginx(t, dir, "include site-*.conf;", a.Port)
 }
 
 // caddyOptions keep Caddy on its one port, and out of the system's trust store.

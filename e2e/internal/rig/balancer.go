@@ -5,9 +5,6 @@ import (
 	"fmt"
 	"net"
 	"net/http"
-	"os"
-	"os/exec"
-	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
@@ -17,17 +14,6 @@ import (
 const NodeHeader = "X-Node"
 
 const balancerConfig = `
-daemon off;
-master_process off;
-pid nginx.pid;
-events {}
-http {
-	access_log off;
-	client_body_temp_path body;
-	proxy_temp_path proxy;
-	fastcgi_temp_path fastcgi;
-	uwsgi_temp_path uwsgi;
-	scgi_temp_path scgi;
 	upstream nodes { %s }
 	server {
 		listen 127.0.0.1:%d;
@@ -41,19 +27,16 @@ http {
 			add_header ` + NodeHeader + ` $upstream_addr always;
 		}
 	}
-}
 `
 
 // Balance runs nginx on a port. It gives requests to the nodes in turn, with no stickiness.
 func Balance(t testing.TB, port int, nodes ...*Foyer) {
 	t.Helper()
-	nginx, dir := Need(t, "nginx"), t.TempDir()
 	var servers strings.Builder
 	for _, node := range nodes {
 		fmt.Fprintf(&servers, "server 127.0.0.1:%d max_fails=0; ", node.Port)
 	}
-	Must(t, os.WriteFile(filepath.Join(dir, "nginx.conf"), fmt.Appendf(nil, balancerConfig, &servers, port), 0o600))
-	Spawn(t, exec.Command(nginx, "-p", dir, "-c", "nginx.conf", "-e", "stderr")).AwaitPort(t, port)
+	Nginx(t, t.TempDir(), fmt.Sprintf(balancerConfig, &servers, port), port)
 }
 
 // Via returns the same browser, cookies and all, with its requests for *.localhost
