@@ -95,7 +95,7 @@ func decode(url string, body []byte, into any) error {
 // waitOutLimit reports whether err was a rate limit that has now passed.
 func waitOutLimit(ctx context.Context, err error) bool {
 	refusal, ok := errors.AsType[*Error](err)
-	if !ok || !refusal.RateLimited() {
+	if !ok || !refusal.rateLimited() {
 		return false
 	}
 	seconds, err := strconv.ParseFloat(refusal.Header.Get("Retry-After"), 64)

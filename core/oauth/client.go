@@ -10,7 +10,6 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
-	"time"
 
 	"golang.org/x/oauth2"
 
@@ -52,8 +51,7 @@ type Token struct {
 	Access  core.Secret
 	Refresh core.Secret
 	// ID is an OpenID Connect ID token, not yet verified.
-	ID     core.Secret
-	Expiry time.Time
+	ID core.Secret
 }
 
 // Login begins a sign-in, with PKCE. The extra parameters, which may be nil,
@@ -99,14 +97,15 @@ func (c Client) Exchange(ctx context.Context, cb core.Callback, state core.State
 }
 
 // Refresh trades a refresh token for a new token, whose Refresh is the one to
-// keep. A grant that has expired or was revoked is [core.ErrDenied].
+// keep. A grant that has expired, was revoked or needs the person to sign in again
+// is [core.ErrDenied].
 func (c Client) Refresh(ctx context.Context, refresh core.Secret) (Token, error) {
 	reply, err := c.config().TokenSource(c.context(ctx), &oauth2.Token{RefreshToken: string(refresh)}).Token()
 	if err == nil {
 		return tokenOf(reply), nil
 	}
 	err = tokenError(c.TokenURL, err)
-	if refusal, ok := errors.AsType[*Error](err); ok && refusal.Code == "invalid_grant" {
+	if refusal, ok := errors.AsType[*Error](err); ok && endsGrant(refusal.Code) {
 		return Token{}, core.Deniedf("your session at the identity provider has ended")
 	}
 	return Token{}, err
@@ -141,6 +140,5 @@ func tokenOf(reply *oauth2.Token) Token {
 		Access:  core.Secret(reply.AccessToken),
 		Refresh: core.Secret(reply.RefreshToken),
 		ID:      core.Secret(id),
-		Expiry:  reply.Expiry,
 	}
 }

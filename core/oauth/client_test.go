@@ -127,3 +127,19 @@ func TestRefreshRotatesAndEndsWithTheGrant(t *testing.T) {
 		t.Errorf("our own wrong secret: got %v, want an outage", err)
 	}
 }
+
+func TestRefreshTellsAVerdictFromAnOutage(t *testing.T) {
+	for code, want := range map[string]error{
+		"interaction_required":    core.ErrDenied,
+		"consent_required":        core.ErrDenied,
+		"access_denied":           core.ErrDenied,
+		"temporarily_unavailable": core.ErrUnavailable,
+	} {
+		idp := oauthtest.NewServer(t, oauthtest.Options{Refuse: func(w http.ResponseWriter, _ string) {
+			oauthtest.WriteJSON(w, http.StatusBadRequest, map[string]string{"error": code})
+		}})
+		if _, err := clientOf(t, idp).Refresh(t.Context(), "refused"); !errors.Is(err, want) {
+			t.Errorf("%s: got %v, want %v", code, err, want)
+		}
+	}
+}

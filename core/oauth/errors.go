@@ -26,7 +26,7 @@ type Error struct {
 
 func (e *Error) Error() string {
 	switch {
-	case e.RateLimited():
+	case e.rateLimited():
 		return fmt.Sprintf("%s is limiting our requests (HTTP %d)", e.Endpoint, e.Status)
 	case e.Code != "":
 		return fmt.Sprintf("%s answered %s (HTTP %d)%s", e.Endpoint, e.Code, e.Status, hint(e.Code))
@@ -43,8 +43,8 @@ func (e *Error) Unwrap() error {
 	return core.ErrUnavailable
 }
 
-// RateLimited reports whether the IdP asks for fewer requests. Some say so with 403.
-func (e *Error) RateLimited() bool {
+// rateLimited reports whether the IdP asks for fewer requests. Some say so with 403.
+func (e *Error) rateLimited() bool {
 	spent := e.Header.Get("Retry-After") != "" || e.Header.Get("X-RateLimit-Remaining") == "0"
 	return e.Status == http.StatusTooManyRequests || e.Status == http.StatusForbidden && spent
 }
@@ -52,7 +52,7 @@ func (e *Error) RateLimited() bool {
 // HasStatus reports whether err is an [Error] with that status, other than a rate limit.
 func HasStatus(err error, status int) bool {
 	refusal, ok := errors.AsType[*Error](err)
-	return ok && refusal.Status == status && !refusal.RateLimited()
+	return ok && refusal.Status == status && !refusal.rateLimited()
 }
 
 func hint(code string) string {
@@ -78,13 +78,27 @@ func safeCode(code string) string {
 // callbackError judges the "error" of RFC 6749, section 4.1.2.1, and of OpenID
 // Connect Core, section 3.1.2.6.
 func callbackError(code string) error {
-	switch code {
-	case "access_denied", "user_cancelled_authorize": // The second is Apple's.
+	switch {
+	case code == "access_denied", code == "user_cancelled_authorize": // The second is Apple's.
 		return core.ErrCancelled
-	case "login_required", "interaction_required", "consent_required", "account_selection_required":
+	case needsPerson(code):
 		return core.Deniedf("the identity provider needs you to sign in there first")
 	}
 	return core.Unavailablef("the IdP answered the sign-in with %s%s", safeCode(code), hint(code))
+}
+
+func needsPerson(code string) bool {
+	switch code {
+	case "login_required", "interaction_required", "consent_required", "account_selection_required":
+		return true
+	}
+	return false
+}
+
+// endsGrant reports whether a refused refresh is the IdP's verdict on the person.
+// RFC 6749 has only invalid_grant for that, but Entra also uses a callback's codes.
+func endsGrant(code string) bool {
+	return code == "invalid_grant" || code == "access_denied" || needsPerson(code)
 }
 
 // tokenError rewords x/oauth2's errors, which quote the reply.
