@@ -30,7 +30,7 @@ var snowflake = regexp.MustCompile(`^[1-9][0-9]{0,19}$`)
 type config struct {
 	ClientID        string      `json:"client_id" jsonschema:"The application's client id."`
 	ClientSecret    core.Secret `json:"client_secret" jsonschema:"The application's client secret."`
-	Servers         []string    `json:"servers,omitempty" jsonschema:"The ids of the servers whose members may sign in. By default anyone may, with no groups."`
+	Servers         []string    `json:"servers,omitempty" jsonschema:"Ids of the servers whose members may sign in. Default: anyone may."`
 	AllowNonMembers bool        `json:"allow_non_members,omitempty" jsonschema:"Let people outside servers sign in, with no groups."`
 	URL             string      `json:"url,omitempty" jsonschema:"Discord's address. Default: https://discord.com."`
 }
@@ -122,8 +122,12 @@ func (p *provider) HandleCallback(ctx context.Context, cb core.Callback, state c
 type member struct {
 	Roles []string `json:"roles"`
 	// Pending is set until the person has passed the server's screening.
-	Pending bool `json:"pending"`
+	Pending bool   `json:"pending"`
+	Flags   uint64 `json:"flags"`
 }
+
+// guestFlag is IS_GUEST: someone invited to one voice channel, and not to the server.
+const guestFlag = 1 << 4
 
 // groups asks about one server at a time, since the calls share a rate limit.
 func (p *provider) groups(ctx context.Context, api oauth.API) ([]string, error) {
@@ -132,7 +136,8 @@ func (p *provider) groups(ctx context.Context, api oauth.API) ([]string, error) 
 		var m member
 		err := api.Get(ctx, p.api+"/users/@me/guilds/"+server+"/member", &m)
 		switch {
-		case oauth.HasStatus(err, http.StatusNotFound), m.Pending:
+		// An outsider gets 404, whether its code says Unknown Guild or Unknown Member.
+		case oauth.HasStatus(err, http.StatusNotFound), m.Pending, m.Flags&guestFlag != 0:
 			continue
 		case err != nil:
 			return nil, err

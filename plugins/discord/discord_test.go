@@ -44,12 +44,16 @@ func standIn(t *testing.T) *oauthtest.Server {
 			answer(http.StatusTooManyRequests, `{"message": "You are being rate limited.", "retry_after": 300, "global": false}`)
 		case id == "404":
 			answer(http.StatusNotFound, `{"message": "Unknown Guild", "code": 10004}`)
+		case id == "4040":
+			answer(http.StatusNotFound, `{"message": "Unknown Member", "code": 10007}`)
+		case id == "16":
+			answer(http.StatusOK, `{"roles": [], "joined_at": null, "flags": 16}`)
 		case id == "202":
 			answer(http.StatusOK, `{"roles": ["7"], "pending": true}`)
 		case id == "204":
 			answer(http.StatusOK, `{}`)
 		default:
-			answer(http.StatusOK, `{"roles": ["7"], "pending": false}`)
+			answer(http.StatusOK, `{"roles": ["7"], "pending": false, "flags": 15}`)
 		}
 	})
 	return server
@@ -106,6 +110,8 @@ func TestServersDecideWhoSignsInAndWithWhichGroups(t *testing.T) {
 		"member of one":      {servers: `["404", "200"]`, groups: []string{"200", "200/7"}},
 		"member of none":     {servers: `["404"]`, want: core.ErrDenied},
 		"outsiders allowed":  {servers: `["404"], "allow_non_members": true`},
+		"unknown member":     {servers: `["4040"]`, want: core.ErrDenied},
+		"a voice guest":      {servers: `["16"]`, want: core.ErrDenied},
 		"not yet screened":   {servers: `["202"]`, want: core.ErrDenied},
 		"answer is empty":    {servers: `["204"]`, want: core.ErrUnavailable},
 		"a brief rate limit": {servers: `["4290"]`, groups: []string{"4290", "4290/7"}},
