@@ -29,11 +29,17 @@ type team struct {
 	Organisation organisation `json:"organization"`
 }
 
+// grantsEmail reads the token's scopes from a reply. The scope user includes user:email.
+func grantsEmail(header http.Header) bool {
+	scopes := strings.Fields(strings.ReplaceAll(header.Get("X-OAuth-Scopes"), ",", " "))
+	return slices.Contains(scopes, "user:email") || slices.Contains(scopes, "user")
+}
+
 // verifiedEmail returns the primary address, or "" if it is unverified or withheld.
-func (p *provider) verifiedEmail(ctx context.Context, api oauth.API) (string, error) {
+func (p *provider) verifiedEmail(ctx context.Context, api oauth.API, granted bool) (string, error) {
 	addresses, err := list[address](ctx, api, p.api, "/user/emails")
-	if oauth.HasStatus(err, http.StatusForbidden) || oauth.HasStatus(err, http.StatusNotFound) {
-		// The person took the scope out of the request.
+	// The status alone does not say "withheld": a secondary rate limit can be a bare 403.
+	if !granted && (oauth.HasStatus(err, http.StatusForbidden) || oauth.HasStatus(err, http.StatusNotFound)) {
 		return "", nil
 	}
 	for _, each := range addresses {

@@ -27,7 +27,7 @@ var Plugin = core.Define(core.Info{
 type config struct {
 	ClientID        string      `json:"client_id" jsonschema:"The OAuth app's client id."`
 	ClientSecret    core.Secret `json:"client_secret" jsonschema:"The OAuth app's client secret."`
-	Orgs            []string    `json:"orgs,omitempty" jsonschema:"The organisations whose members may sign in. By default anyone may, and all of theirs are groups."`
+	Orgs            []string    `json:"orgs,omitempty" jsonschema:"The organisations whose members may sign in. Default: anyone may."`
 	AllowNonMembers bool        `json:"allow_non_members,omitempty" jsonschema:"Let people outside orgs sign in, with no groups."`
 	URL             string      `json:"url,omitempty" jsonschema:"The address of GitHub Enterprise. Default: https://github.com."`
 	CA              string      `json:"ca,omitempty" jsonschema:"PEM certificates to trust in place of the system's."`
@@ -111,7 +111,8 @@ func (p *provider) HandleCallback(ctx context.Context, cb core.Callback, state c
 	api.Header = http.Header{"Accept": {"application/vnd.github+json"}, "User-Agent": {"Foyer"}}
 
 	var u user
-	if err := api.Get(ctx, p.api.String()+"/user", &u); err != nil {
+	header, err := api.GetPage(ctx, p.api.String()+"/user", &u)
+	if err != nil {
 		return core.Identity{}, err
 	}
 	if u.ID <= 0 {
@@ -122,7 +123,7 @@ func (p *provider) HandleCallback(ctx context.Context, cb core.Callback, state c
 	if id.Groups, err = p.groups(ctx, api); err != nil {
 		return core.Identity{}, err
 	}
-	if id.Email, err = p.verifiedEmail(ctx, api); err != nil {
+	if id.Email, err = p.verifiedEmail(ctx, api, grantsEmail(header)); err != nil {
 		return core.Identity{}, err
 	}
 	if id.Email != "" {

@@ -42,13 +42,22 @@ func standIn(t *testing.T, a account) *oauthtest.Server {
 			_, _ = io.WriteString(w, "error="+codes[code])
 		},
 	})
-	server.Profiles("/api/v3/user",
+	profiles := []string{
 		`{"id": 9007199254740993, "login": "alice", "name": "Alice", "email": "public@example.com"}`,
-		`{"id": 2, "login": "bob", "name": null, "email": null}`)
+		`{"id": 2, "login": "bob", "name": null, "email": null}`,
+	}
+	server.API("GET /api/v3/user", func(w http.ResponseWriter, _ *http.Request, grant oauthtest.Grant) {
+		w.Header().Set("X-OAuth-Scopes", strings.ReplaceAll(grant.Request.Get("scope"), " ", ", "))
+		_, _ = io.WriteString(w, profiles[grant.Person])
+	})
 
 	paged := func(path, scope string, items []string) {
 		server.API("GET /api/v3"+path, func(w http.ResponseWriter, r *http.Request, grant oauthtest.Grant) {
-			const size = 30
+			size, err := strconv.Atoi(r.FormValue("per_page"))
+			if err != nil {
+				size = 30
+			}
+			size = min(size, 100)
 			page, _ := strconv.Atoi(r.FormValue("page"))
 			page = max(page, 1)
 			switch {
@@ -59,8 +68,8 @@ func standIn(t *testing.T, a account) *oauthtest.Server {
 				a.secondPage(w, r)
 				return
 			case page*size < len(items):
-				w.Header().Set("Link", fmt.Sprintf(`<%[1]s?page=1>; rel="first", <%[1]s?page=%d>; rel="next"`,
-					server.URL+r.URL.Path, page+1))
+				w.Header().Set("Link", fmt.Sprintf(`<%[1]s&page=1>; rel="first", <%[1]s&page=%d>; rel="next"`,
+					fmt.Sprint(server.URL, r.URL.Path, "?per_page=", size), page+1))
 			}
 			_, _ = fmt.Fprintf(w, "[%s]", strings.Join(items[(page-1)*size:min(page*size, len(items))], ","))
 		})
@@ -131,6 +140,32 @@ func TestPersonWhoWithholdsTheirEmailCanSignIn(t *testing.T) {
 	}
 }
 
+func TestSecondaryRateLimitIsNotAWithheldEmail(t *testing.T) {
+	a := account{emails: slices.Repeat([]string{`{"email": "other@example.com", "verified": true}`}, 100)}
+	a.emails = append(a.emails, `{"email": "main@example.com", "primary": true, "verified": true}`)
+	if id, err := signIn(t, a, ""); err != nil || id.Email != "main@example.com" {
+		t.Errorf("with no limit: got %q, %v", id.Email, err)
+	}
+	a.secondPage = func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusForbidden) }
+	if _, err := signIn(t, a, ""); !errors.Is(err, core.ErrUnavailable) {
+		t.Errorf("got %v, want an outage", err)
+	}
+}
+
+func TestCallbackMayNameItsIssuer(t *testing.T) {
+	server := standIn(t, account{})
+	p := build(t, server, "")
+	login, state := providertest.Begin(t, p)
+	cb, err := server.SignIn(login, 1)
+	if err != nil {
+		t.Fatal(err)
+	}
+	cb.Query.Set("iss", server.URL+"/login/oauth")
+	if id, err := p.HandleCallback(t.Context(), cb, state); err != nil || id.Subject != "2" {
+		t.Errorf("got %q, %v", id.Subject, err)
+	}
+}
+
 func TestOrgsDecideWhoSignsInAndWhichGroupsCount(t *testing.T) {
 	a := account{
 		orgs:  []string{`{"login": "Acme"}`, `{"login": "hobby"}`},
@@ -152,8 +187,8 @@ func TestOrgsDecideWhoSignsInAndWhichGroupsCount(t *testing.T) {
 }
 
 func TestListIsReadWholeOrNotAtAll(t *testing.T) {
-	a := account{orgs: []string{`{"login": "acme"}`}, teams: teamsOf("acme", 95)}
-	if id, err := signIn(t, a, ""); err != nil || len(id.Groups) != 96 {
+	a := account{orgs: []string{`{"login": "acme"}`}, teams: teamsOf("acme", 305)}
+	if id, err := signIn(t, a, ""); err != nil || len(id.Groups) != 306 {
 		t.Errorf("got %d groups, %v", len(id.Groups), err)
 	}
 	linkTo := func(target string) http.HandlerFunc {
