@@ -15,13 +15,14 @@ type Config struct {
 	Issuer       string      `json:"issuer,omitempty" jsonschema:"The issuer, exactly as the IdP spells it. A preset works it out."`
 	ClientID     string      `json:"client_id" jsonschema:"The client's id at the IdP."`
 	ClientSecret core.Secret `json:"client_secret,omitempty" jsonschema:"The client's secret. A public client has none."`
-	AuthMethod   string      `json:"auth_method,omitempty" jsonschema:"client_secret_basic, client_secret_post, or none for a public client. By default discovery decides."`
+
+	AuthMethod string `json:"auth_method,omitempty" jsonschema:"client_secret_basic, client_secret_post or none. Default: from discovery."`
 
 	Scopes       []string          `json:"scopes,omitempty" jsonschema:"Scopes to ask for besides openid, email and profile."`
 	OnlyScopes   bool              `json:"only_scopes,omitempty" jsonschema:"Ask for openid and the listed scopes alone."`
 	AuthParams   map[string]string `json:"auth_params,omitempty" jsonschema:"Extra parameters of the authorization request."`
 	ResponseMode string            `json:"response_mode,omitempty" jsonschema:"query (the default) or form_post."`
-	Userinfo     string            `json:"userinfo,omitempty" jsonschema:"When to ask the userinfo endpoint: auto (if a claim is missing), always or never."`
+	Userinfo     string            `json:"userinfo,omitempty" jsonschema:"When to ask it: auto (if a claim is missing), always or never."`
 	Claims       ClaimNames        `json:"claims,omitzero" jsonschema:"Which claim holds what. Each is a name or a dotted path."`
 
 	DiscoveryURL string    `json:"discovery_url,omitempty" jsonschema:"The discovery document, if Foyer cannot reach it under the issuer."`

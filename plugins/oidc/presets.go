@@ -77,8 +77,10 @@ var presets = map[string]preset{
 		needs:  []string{"url"},
 		scopes: []string{"email", "profile", "allatclaims"},
 		defaults: Config{
-			Userinfo: userinfoNever,
-			Claims:   ClaimNames{Username: "upn", Name: "unique_name", Groups: "group"},
+			// AD FS adds claims to the ID token only in this mode.
+			ResponseMode: "form_post",
+			Userinfo:     userinfoNever,
+			Claims:       ClaimNames{Username: "upn", Name: "unique_name", Groups: "group"},
 		},
 	},
 	"apple": {
@@ -168,7 +170,7 @@ func (c Config) allScopes(vendor preset) []string {
 	usual := vendor.scopes
 	if c.OnlyScopes {
 		usual = nil
-	} else if usual == nil {
+	} else if usual == nil || c.isOktaCustomServer() {
 		usual = []string{"email", "profile"}
 	}
 	scopes := []string{"openid"}
@@ -178,6 +180,12 @@ func (c Config) allScopes(vendor preset) []string {
 		}
 	}
 	return scopes
+}
+
+// isOktaCustomServer matters because such a server refuses the groups scope,
+// unless its administrator has defined one.
+func (c Config) isOktaCustomServer() bool {
+	return c.Preset == "okta" && strings.Contains(c.Issuer, "/oauth2/")
 }
 
 func (n ClaimNames) or(vendor ClaimNames) ClaimNames {

@@ -86,6 +86,21 @@ func TestPresetReadsItsVendorsClaims(t *testing.T) {
 	}
 }
 
+func TestPresetAsksForWhatItsVendorNeeds(t *testing.T) {
+	for name, test := range map[string]struct{ preset, path, scope, mode string }{
+		"okta's org server":    {preset: "okta", scope: "openid email profile groups"},
+		"okta's custom server": {preset: "okta", path: "/oauth2/default", scope: "openid email profile"},
+		"adfs":                 {preset: "adfs", path: "/adfs", scope: "openid email profile allatclaims", mode: "form_post"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			idp := oidctest.NewServer(t, test.path, oauthtest.Options{})
+			login, _ := providertest.Begin(t, build(t, idp, object{"preset": test.preset}))
+			wantEqual(t, queryOf(t, login.URL).Get("scope"), test.scope)
+			wantEqual(t, queryOf(t, login.URL).Get("response_mode"), test.mode)
+		})
+	}
+}
+
 func TestGoogleDomainIsProvedByTheClaimNotTheAddress(t *testing.T) {
 	idp := newServer(t)
 	p := build(t, idp, object{"preset": "google", "hosted_domains": []string{"Example.com"}})
