@@ -24,7 +24,7 @@ type config struct {
 
 	Groups      string `json:"groups,omitempty" jsonschema:"How groups are found: search, member_of or none."`
 	GroupBaseDN string `json:"group_base_dn,omitempty" jsonschema:"Only groups under this count. Default: base_dn."`
-	GroupFilter string `json:"group_filter,omitempty" jsonschema:"With groups: search, finds a person's groups by their {dn} or {username}."`
+	GroupFilter string `json:"group_filter,omitempty" jsonschema:"With groups: search, finds a person's groups by {dn} or {username}."`
 	WholeDN     bool   `json:"group_whole_dn,omitempty" jsonschema:"Name each group by its whole DN, not by the first part."`
 }
 

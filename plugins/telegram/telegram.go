@@ -22,7 +22,7 @@ var Plugin = core.Define(core.Info{
 type config struct {
 	Mode         string      `json:"mode,omitempty" jsonschema:"oidc (the default) or widget."`
 	ClientID     string      `json:"client_id,omitempty" jsonschema:"oidc: the client id from BotFather."`
-	ClientSecret core.Secret `json:"client_secret,omitempty" jsonschema:"oidc: the client secret from BotFather, which is not the bot's token."`
+	ClientSecret core.Secret `json:"client_secret,omitempty" jsonschema:"oidc: the client secret from BotFather, not the bot's token."`
 	BotToken     core.Secret `json:"bot_token,omitempty" jsonschema:"widget: the bot's token."`
 	URL          string      `json:"url,omitempty" jsonschema:"Telegram's address. Default: https://oauth.telegram.org."`
 }
