@@ -16,13 +16,14 @@ import (
 )
 
 type config struct {
-	MetadataURL         string        `json:"metadata_url,omitempty" jsonschema:"Where the IdP publishes its metadata."`
-	Metadata            string        `json:"metadata,omitempty" jsonschema:"The IdP's metadata itself. Usually ${file:PATH}."`
-	MetadataCertificate string        `json:"metadata_certificate,omitempty" jsonschema:"A certificate whose key must have signed the metadata."`
-	MetadataRefresh     core.Duration `json:"metadata_refresh,omitempty" jsonschema:"How long fetched metadata is used. Default: 1h."`
-	CA                  string        `json:"ca,omitempty" jsonschema:"PEM certificates to trust for metadata_url in place of the system's."`
+	MetadataURL         string `json:"metadata_url,omitempty" jsonschema:"Where the IdP publishes its metadata."`
+	Metadata            string `json:"metadata,omitempty" jsonschema:"The IdP's metadata itself. Usually ${file:PATH}."`
+	MetadataCertificate string `json:"metadata_certificate,omitempty" jsonschema:"A certificate whose key must have signed the metadata."`
 
-	IDPEntityID string `json:"idp_entity_id,omitempty" jsonschema:"The IdP's entity id. Needed with sso_url, and to choose from a federation's metadata."`
+	MetadataRefresh core.Duration `json:"metadata_refresh,omitempty" jsonschema:"How often metadata_url is fetched. Default: 1h."`
+	CA              string        `json:"ca,omitempty" jsonschema:"PEM certificates to trust for metadata_url in place of the system's."`
+
+	IDPEntityID string `json:"idp_entity_id,omitempty" jsonschema:"The IdP's entity id. Needed with sso_url, or metadata of several IdPs."`
 	SSOURL      string `json:"sso_url,omitempty" jsonschema:"The IdP's sign-in URL, if there is no metadata."`
 	SLOURL      string `json:"slo_url,omitempty" jsonschema:"With sso_url: the IdP's logout URL."`
 	Certificate string `json:"certificate,omitempty" jsonschema:"With sso_url: the IdP's signing certificates, as PEM or base64."`
@@ -31,13 +32,16 @@ type config struct {
 	SPCertificate string      `json:"sp_certificate,omitempty" jsonschema:"Foyer's certificate, as PEM. By default one is generated."`
 	SPKey         core.Secret `json:"sp_key,omitempty" jsonschema:"The RSA key of sp_certificate, as PEM."`
 
-	Binding           string         `json:"binding,omitempty" jsonschema:"How messages go to the IdP: redirect or post. Default: redirect, if the IdP offers it."`
-	SignRequests      bool           `json:"sign_requests,omitempty" jsonschema:"Sign sign-in requests even if the IdP's metadata does not ask for it."`
-	ForceAuthn        bool           `json:"force_authn,omitempty" jsonschema:"Have the IdP authenticate the person afresh each time."`
-	NameIDFormat      string         `json:"name_id_format,omitempty" jsonschema:"persistent (the default), email, unspecified, transient or a URN."`
-	AllowIDPInitiated bool           `json:"allow_idp_initiated,omitempty" jsonschema:"Accept a response that Foyer did not ask for. When off, one starts a normal sign-in."`
-	AllowSHA1         bool           `json:"allow_sha1,omitempty" jsonschema:"Accept SHA-1 signatures, for an IdP that can make no other."`
-	Attributes        attributeNames `json:"attributes,omitzero" jsonschema:"Which attribute holds what. By default the usual names are tried."`
+	Binding      string `json:"binding,omitempty" jsonschema:"How messages go to the IdP: redirect (the default, if offered) or post."`
+	SignRequests bool   `json:"sign_requests,omitempty" jsonschema:"Sign sign-in requests even if the IdP's metadata does not ask."`
+	ForceAuthn   bool   `json:"force_authn,omitempty" jsonschema:"Have the IdP authenticate the person afresh each time."`
+	NameIDFormat string `json:"name_id_format,omitempty" jsonschema:"persistent (the default), email, unspecified, transient or a URN."`
+
+	AllowIDPInitiated bool `json:"allow_idp_initiated,omitempty" jsonschema:"Accept a response that Foyer did not ask for."`
+	AllowSHA1         bool `json:"allow_sha1,omitempty" jsonschema:"Accept SHA-1 signatures, for an IdP that can make no other."`
+	IgnoreSessionEnd  bool `json:"ignore_session_end,omitempty" jsonschema:"Let a login outlast the IdP's SessionNotOnOrAfter."`
+
+	Attributes attributeNames `json:"attributes,omitzero" jsonschema:"Which attribute holds what. By default the usual names are tried."`
 }
 
 type attributeNames struct {

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/crewjam/saml"
 
@@ -110,8 +111,11 @@ func (a attributes) first(configured string, usual []string) string {
 // identify maps a verified assertion. SAML does not say whether an address is verified.
 func (p *provider) identify(ctx context.Context, assertion *saml.Assertion) (core.Identity, error) {
 	mapping, received := p.config.Attributes, attributesOf(assertion)
-	kept := session{NameID: *assertion.Subject.NameID, Index: assertion.AuthnStatements[0].SessionIndex}
-	kept.NameID.Value = unindent(kept.NameID.Value)
+	kept := sessionOf(assertion)
+	if p.hasEnded(kept) {
+		return core.Identity{}, core.Invalidf("the assertion's session ended on %s; if the IdP is wrong, set ignore_session_end",
+			kept.Ends.Format(time.RFC3339))
+	}
 
 	subject, err := p.subject(kept.NameID, received)
 	if err != nil {

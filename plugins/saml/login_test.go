@@ -71,6 +71,7 @@ func TestSignedResponseWithOneWrongFieldIsRefused(t *testing.T) {
 		"destination":          {func(d *draft) { d.response.Destination += "2" }, "Destination"},
 		"response's request":   {func(d *draft) { d.response.InResponseTo = "other" }, "request ID"},
 		"assertion's request":  {func(d *draft) { d.confirmation().InResponseTo = "other" }, "request ID"},
+		"unasked assertion":    {func(d *draft) { d.confirmation().InResponseTo = "" }, "request ID"},
 		"expired conditions":   {func(d *draft) { d.assertion.Conditions.NotOnOrAfter = past }, "expired"},
 		"expired confirmation": {func(d *draft) { d.confirmation().NotOnOrAfter = past }, "expired"},
 		"not yet valid":        {func(d *draft) { d.assertion.Conditions.NotBefore = future }, "not yet valid"},
@@ -242,6 +243,12 @@ func TestRequestUsesTheChosenBindingAndIsSignedOnDemand(t *testing.T) {
 		policy := messageIn("SAMLRequest", login.URL, login.Form).SelectElement("NameIDPolicy")
 		wantEqual(t, policy.SelectAttrValue("Format", ""), string(saml.PersistentNameIDFormat))
 	}
+}
+
+func TestUnspecifiedNameIDFormatIsSpeltOut(t *testing.T) {
+	login, _ := providertest.Begin(t, newStandIn().build(t, options{"attributes": options{"subject": "uid"}}))
+	policy := messageIn("SAMLRequest", login.URL, login.Form).SelectElement("NameIDPolicy")
+	wantEqual(t, policy.SelectAttrValue("Format", ""), "urn:oasis:names:tc:SAML:1.1:nameid-format:unspecified")
 }
 
 func TestForcedLoginRefusesAnEarlierSignIn(t *testing.T) {

@@ -28,12 +28,6 @@ const (
 	pendingLifetime = 30 * time.Minute
 )
 
-// session is an identity's private bytes: what a logout request must repeat.
-type session struct {
-	NameID saml.NameID `json:"name_id"`
-	Index  string      `json:"index,omitempty"`
-}
-
 func (p *provider) LogoutURL(ctx context.Context, id core.Identity) (core.Redirect, error) {
 	sp, idp, err := p.serviceProvider(ctx)
 	if err != nil {

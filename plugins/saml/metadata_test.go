@@ -9,6 +9,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/beevik/etree"
 	"github.com/crewjam/saml"
@@ -124,6 +125,27 @@ func TestUnknownKeyRefetchesMetadataButNotOften(t *testing.T) {
 	idp.signIn(t, p, rolled)
 	_, err = idp.attempt(t, p, nil)
 	wantError(t, err, core.ErrInvalid, "not the IdP's")
+}
+
+func TestMetadataIsFetchedAgainWhileNobodySignsIn(t *testing.T) {
+	idp := newStandIn()
+	fetched := make(chan struct{}, 1)
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		_, _ = io.WriteString(w, idp.metadata())
+		select {
+		case fetched <- struct{}{}:
+		default:
+		}
+	}))
+	t.Cleanup(server.Close)
+	idp.build(t, options{"metadata": "", "metadata_url": server.URL, "metadata_refresh": "1s"})
+	for range 2 {
+		select {
+		case <-fetched:
+		case <-time.After(30 * time.Second):
+			t.Fatal("the metadata was not fetched")
+		}
+	}
 }
 
 func TestLastGoodMetadataOutlivesAnOutageAndARestart(t *testing.T) {

@@ -7,6 +7,7 @@ import (
 	"encoding/xml"
 	"errors"
 	"net/url"
+	"sync"
 	"time"
 
 	"github.com/crewjam/saml"
@@ -42,9 +43,12 @@ type provider struct {
 	idp            core.Cached[identityProvider]
 	keys           core.Cached[keyPair]
 	reloadInterval time.Duration
+
+	stopRenewing context.CancelFunc
+	renewing     sync.WaitGroup
 }
 
-func newProvider(_ context.Context, inst core.Instance, c config) (*provider, error) {
+func newProvider(ctx context.Context, inst core.Instance, c config) (*provider, error) {
 	if problems := c.check(inst); len(problems) > 0 {
 		return nil, problems
 	}
@@ -64,6 +68,8 @@ func newProvider(_ context.Context, inst core.Instance, c config) (*provider, er
 		LogoutBindings:                   []string{saml.HTTPRedirectBinding, saml.HTTPPostBinding},
 		LogoutSignatureMethod:            dsig.RSASHA256SignatureMethod,
 		RejectSHA1Signatures:             !c.AllowSHA1,
+		// Leaving the format out means the same, but some IdPs refuse such a request.
+		SendUnspecifiedNameIDFormat: true,
 		// Operators upload the metadata once, so it must not expire.
 		MetadataOmitValidUntil: true,
 		// The Metadata Interoperability Profile: a certificate only carries a key.
@@ -76,7 +82,38 @@ func newProvider(_ context.Context, inst core.Instance, c config) (*provider, er
 	var problems core.Problems
 	p.configureSource(&problems)
 	p.configureKeys(&problems)
-	return p, problems.Err()
+	if len(problems) > 0 {
+		return nil, problems
+	}
+
+	ctx, p.stopRenewing = context.WithCancel(context.WithoutCancel(ctx))
+	if c.MetadataURL != "" {
+		p.renewing.Go(func() { p.renewMetadata(ctx) })
+	}
+	return p, nil
+}
+
+// renewMetadata fetches while nobody signs in. Otherwise a key withdrawn during a
+// quiet spell could serve the next caller, and the saved copy would lapse.
+func (p *provider) renewMetadata(ctx context.Context) {
+	ticker := time.NewTicker(p.idp.MaxAge)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ticker.C:
+			// OnStale or the next caller reports a failure.
+			_, _ = p.idp.Reload(ctx, 0)
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// Close stops renewing the metadata.
+func (p *provider) Close() error {
+	p.stopRenewing()
+	p.renewing.Wait()
+	return nil
 }
 
 func (p *provider) configureSource(problems *core.Problems) {
