@@ -10,7 +10,11 @@ import (
 
 const minAppSecret = 16
 
-var headerName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_-]{0,63}$`)
+var (
+	headerName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_-]{0,63}$`)
+	// routePattern is a router's syntax, which as a plain path would guard nothing.
+	routePattern = regexp.MustCompile(`[{}<>|^]|/:\w+(/|$)|\.\+|\]\+|\$$`)
+)
 
 // A misspelt method would leave a path unguarded, so only these are taken.
 var methods = []string{
@@ -33,7 +37,7 @@ func decodeApp(name string, v value, names scope, insecureHTTP bool) *App {
 		URL:       origin(v.get("url"), insecureHTTP),
 		Secret:    v.get("secret").secret(),
 		Allow:     names.rule(v.get("allow")),
-		Public:    listOf(v.get("public"), appPath),
+		Public:    listOf(v.get("public"), publicPath),
 		Rules:     listOf(v.get("rules"), decodePathRule),
 		ShareHost: v.get("share_host").isTrue(),
 	}
@@ -51,6 +55,8 @@ func decodeApp(name string, v value, names scope, insecureHTTP bool) *App {
 	}
 	if groups := v.get("pass_groups"); groups.set() {
 		app.PassGroups = append([]string{}, listOf(groups, names.groupPattern)...)
+	} else if groups.written {
+		groups.fail("has no value; write [] to pass no groups, or remove the key to pass all")
 	}
 	decodeHeaders(app, v)
 	return app
@@ -114,6 +120,13 @@ func method(v value) (string, bool) {
 	return name, known
 }
 
+func publicPath(v value) (string, bool) {
+	if v.text == "/" {
+		v.warn("/ is a prefix, so every path that no rule covers is public, not just the home page")
+	}
+	return appPath(v)
+}
+
 // appPath refuses a path that would not match what its author meant.
 func appPath(v value) (string, bool) {
 	path := v.text
@@ -125,8 +138,10 @@ func appPath(v value) (string, bool) {
 		v.fail("%s has a wildcard; to match all below a path, end it with /", v.shown())
 	case strings.ContainsAny(path, `?#;\%`) || strings.ContainsFunc(path, unicode.IsControl):
 		v.fail(`%s must be a plain, decoded path, with none of ? # ; \ %%`, v.shown())
-	case strings.TrimSpace(path) != path || strings.Contains(path, " /"):
-		v.fail("%s has a stray space; write several paths as a list", v.shown())
+	case routePattern.MatchString(path):
+		v.fail("%s looks like a pattern, but paths are matched as written; give the part before it", v.shown())
+	case strings.TrimSpace(path) != path || strings.Contains(path, " /") || strings.Contains(path, ",/"):
+		v.fail("%s has a stray space or comma; write several paths as a list", v.shown())
 	case strings.Contains(path, "//") || slices.Contains(segments, ".") || slices.Contains(segments, ".."):
 		v.fail("%s has an empty or a dot segment", v.shown())
 	default:

@@ -128,6 +128,9 @@ func (c conformer) list(v value, schema *jsonschema.Schema) *node {
 				v.children = append(v.children, child{node: whole.as(stringKind, piece)})
 			}
 		}
+		if len(v.children) == 0 {
+			return v.refuse("the list has no items")
+		}
 	case v.kind != listKind:
 		v.node = &node{position: v.position, kind: listKind, children: []child{{node: v.node}}}
 	}
@@ -162,6 +165,9 @@ func (c conformer) object(v value, schema *jsonschema.Schema) *node {
 			// A name with nothing under it is an empty one, not an absent one.
 			entry.node = entry.as(emptyKind(property), "")
 		}
+		if schema.Properties[name] != nil && !slices.Contains(schema.Required, name) {
+			entry.node = c.refuseBlank(entry, c.follow(property))
+		}
 		object.children = append(object.children, child{name, c.conform(entry, property)})
 	}
 	for _, name := range schema.Required {
@@ -177,6 +183,22 @@ func (c conformer) object(v value, schema *jsonschema.Schema) *node {
 		applyDefaults(object, schema)
 	}
 	return object
+}
+
+// refuseBlank keeps an optional key that is written but blank from passing for one
+// that is absent: the default is often the widest choice, as with GitHub's orgs.
+func (c conformer) refuseBlank(v value, schema *jsonschema.Schema) *node {
+	switch want := typeFor(schema, v.node); {
+	case want == "object", want == "array" && c.host:
+		// Each of the host's sections and lists knows what its own emptiness means.
+	case v.kind == null:
+		return v.refuse("has no value; give one, in quotes if it starts with # or &, or remove the key")
+	case want == "array" && v.kind == listKind && len(v.children) == 0:
+		return v.refuse("is empty, which the plugin may read as no limit; name some, or remove the key")
+	case c.host && v.kind == stringKind && v.hidden && v.text == "":
+		return v.refuse("refers to an empty file; fill it, or remove the key")
+	}
+	return v.node
 }
 
 func emptyKind(schema *jsonschema.Schema) kind {

@@ -16,7 +16,10 @@ import (
 	"github.com/foyer-auth/foyer/registry"
 )
 
-const minSecret = 32
+const (
+	minSecret   = 32
+	defaultLock = "foyer.lock"
+)
 
 var schemaName = regexp.MustCompile(`^[a-z_][a-z0-9_]{0,62}$`)
 
@@ -122,6 +125,9 @@ func (l *loader) decodePlugins(v value) Plugins {
 		Timeout: positiveDuration(v.get("timeout")),
 		Options: map[string]PluginOptions{},
 	}
+	if lock := v.get("lock"); lock.text != defaultLock && lock.set() && stateOf(plugins.Lock).info == nil {
+		lock.warn(`%s does not exist, so no plugin is pinned; "foyer plugin lock" writes it`, lock.shown())
+	}
 	if dir := v.get("dir"); dir.set() {
 		plugins.Dir = l.path(dir)
 	} else if program, err := os.Executable(); err == nil {
@@ -184,6 +190,9 @@ func proxyRange(v value) (netip.Prefix, bool) {
 	}
 	if prefix.Bits() == 0 {
 		v.warn("trusts every address, so any visitor can choose their own")
+	}
+	if prefix != prefix.Masked() {
+		v.warn("trusts all of %s; for one address, leave out the /%d", prefix.Masked(), prefix.Bits())
 	}
 	return prefix.Masked(), true
 }

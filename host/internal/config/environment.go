@@ -165,10 +165,9 @@ func decodeTokens(v value) Tokens {
 
 func (l *loader) decodeBranding(v value) Branding {
 	branding := Branding{Title: cmp.Or(label(v.get("title")), defaultTitle)}
-	// YAML reads an unquoted #rrggbb as a comment, which leaves the key empty.
 	if accent := v.get("accent"); colour.MatchString(accent.text) {
 		branding.Accent = strings.ToLower(accent.text)
-	} else if accent.text != "" || accent.written && accent.kind == null {
+	} else if accent.text != "" {
 		accent.fail(`must be a colour in quotes, such as "#2563eb"`)
 	}
 

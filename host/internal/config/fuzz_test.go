@@ -14,7 +14,10 @@ func FuzzReferences(f *testing.F) {
 	opening := regexp.MustCompile(`\$\{(env|file):`)
 	f.Fuzz(func(t *testing.T, s string) {
 		verbatim := func(string, string) (string, error) { return s, nil }
-		if got, err := expand("<${env:A}>", verbatim); err != nil || got != "<"+s+">" {
+		switch got, err := expand("<${env:A}>", verbatim); {
+		case s == "":
+			wantError(t, err, "empty")
+		case err != nil || got != "<"+s+">":
 			t.Errorf("the secret %q became %q, %v", s, got, err)
 		}
 		if got, err := expand(s, verbatim); !opening.MatchString(s) && (got != s || err != nil) {

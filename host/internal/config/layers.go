@@ -30,9 +30,14 @@ func (l *loader) variableLayer(fromFiles *node) (layer *node, unknown Problems) 
 			unknown = append(unknown, at.problem("", "this variable names no key, and is ignored%s", hint))
 			continue
 		}
-		place(layer, respell(path, fromFiles), &node{
-			position: at, kind: stringKind, text: l.variables[name], hidden: true, outside: true,
-		})
+		path = respell(path, fromFiles)
+		leaf := &node{position: at, kind: stringKind, text: l.variables[name], hidden: true, outside: true}
+		if strings.TrimSpace(leaf.text) == "" {
+			// Shells and Compose pass on an unset variable as an empty one, which would erase the key.
+			l.add(at.problem(strings.Join(path, "."), "the variable is empty; give it a value, or unset it"))
+			leaf.kind = broken
+		}
+		place(layer, path, leaf)
 	}
 	return layer, unknown
 }

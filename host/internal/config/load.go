@@ -133,6 +133,10 @@ func (l *loader) parse(path string) *node {
 		l.problems = append(l.problems[:before], blamePaste(content, l.problems[before:])...)
 		return nil
 	}
+	if deep := root.below(maxDepth); deep != nil {
+		l.add(deep.problem("", "the values are nested too deeply"))
+		return nil
+	}
 	// Editors read $schema, and x- keys are a place to define YAML anchors.
 	root.kind = mapKind
 	root.children = slices.DeleteFunc(root.children, func(c child) bool {

@@ -127,6 +127,10 @@ func TestAmbiguousFilesAreRefusedWithTheLine(t *testing.T) {
 		{"f.yaml", "secret: ${NOPE}\n", "a reference is written ${env:NAME}"},
 		{"f.yaml", "log: {level: ${env:LEVEL}}\n", "put a reference in quotes"},
 		{"f.yaml", minimal + "---\nlisten: a:1\n", "f.yaml:5: a second YAML document"},
+		{"f.yaml", "x-a: &a {}\nlog:\n  <<: *a\n  <<: *a\n", "f.yaml:4: a second <<, after line 3"},
+		{"f.yaml", "a: " + strings.Repeat("[", 100) + strings.Repeat("]", 100), "f.yaml:1: the values are nested too deeply"},
+		{"f.json", strings.Repeat(`{"a":`, 100) + "1" + strings.Repeat("}", 100), "f.json:1: the values are nested too deeply"},
+		{"f.toml", strings.Repeat("a.", 100_000) + "a = 1", "f.toml:1: the values are nested too deeply"},
 		{"f.yaml", laughs, "expand to too much"},
 		{"f.yaml", "x-a: &a [*a]\n", "an alias refers to a value that holds it"},
 		{"f.yaml", "# " + strings.Repeat("x", maxFile), "larger than 16 MiB"},
@@ -174,6 +178,22 @@ func TestVariablesBeatFilesAndFlagsBeatVariables(t *testing.T) {
 	}
 	if len(c.Warnings) != 1 || c.Warnings[0].File != "FOYER_PORT" {
 		t.Errorf("warnings: %v", c.Warnings)
+	}
+}
+
+func TestAnEmptyVariableErasesNothing(t *testing.T) {
+	const prod = "FOYER_ENVIRONMENTS__PROD__"
+	for variable, want := range map[string]string{
+		"FOYER_DATABASE=":                         "FOYER_DATABASE: database: the variable is empty",
+		prod + "APPS__MY_WIKI__RULES= ":           "apps.my-wiki.rules: the variable is empty",
+		prod + "APPS__MY_WIKI__RULES=,":           "apps.my-wiki.rules: the list has no items",
+		prod + "PROVIDERS__CORP__CONFIG__SCOPES=": "corp.config.scopes: the variable is empty",
+	} {
+		_, err := tryLoad("testdata/foyer.yaml", variable)
+		wantError(t, err, want)
+	}
+	if c := load(t, "testdata/foyer.yaml", "FOYER_PORT="); len(c.Warnings) != 1 {
+		t.Errorf("one that names no key gave %v", c.Warnings)
 	}
 }
 

@@ -10,6 +10,9 @@ import (
 	"github.com/foyer-auth/foyer/core"
 )
 
+// maxDepth bounds how deeply values nest, in a file or in a plugin's schema.
+const maxDepth = 64
+
 type kind int
 
 const (
@@ -70,6 +73,19 @@ func (n *node) as(k kind, text string) *node {
 	changed := *n
 	changed.kind, changed.text, changed.children = k, text, nil
 	return &changed
+}
+
+// below returns a node that lies more than depth levels down, or nil.
+func (n *node) below(depth int) *node {
+	if depth < 0 {
+		return n
+	}
+	for _, c := range n.children {
+		if found := c.below(depth - 1); found != nil {
+			return found
+		}
+	}
+	return nil
 }
 
 // appendJSON sorts keys and drops empty entries, so equal values encode alike.

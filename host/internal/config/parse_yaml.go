@@ -11,11 +11,8 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
-const (
-	maxDepth = 64
-	// maxAliased bounds what aliases add to a file, in values of up to 64 bytes.
-	maxAliased = 500_000
-)
+// maxAliased bounds what aliases add to a file, in values of up to 64 bytes.
+const maxAliased = 500_000
 
 var (
 	yamlError     = regexp.MustCompile(`(?s)^yaml: (?:line (\d+): )?(.*)$`)
@@ -55,7 +52,7 @@ func parseYAML(file, content string, r *report) *node {
 			r.add(position{file, document.Line}.problem("", "a second YAML document starts here; remove the ---"))
 			return nil
 		default:
-			if root = reader.read(document.Content[0], 0); reader.runaway {
+			if root = reader.read(document.Content[0]); reader.runaway {
 				return nil
 			}
 		}
@@ -88,13 +85,10 @@ func explainYAML(file, content string, err error) Problem {
 	return at.problem("", "%s", message)
 }
 
-func (y *yamlReader) read(source *yaml.Node, depth int) *node {
+func (y *yamlReader) read(source *yaml.Node) *node {
 	n := &node{position: position{y.file, source.Line}}
 	if source.Kind == yaml.AliasNode {
 		return y.follow(n, source.Alias)
-	}
-	if depth > maxDepth {
-		return y.giveUp(n, "the values are nested too deeply")
 	}
 	before := y.weight
 	y.weight += 1 + len(source.Value)/64
@@ -106,11 +100,11 @@ func (y *yamlReader) read(source *yaml.Node, depth int) *node {
 			"a value that starts with ! is a YAML tag; put it in quotes, or use ${env:…} or ${file:…}"))
 	case source.Kind == yaml.MappingNode:
 		n.kind = mapKind
-		y.readEntries(n, source, depth)
+		y.readEntries(n, source)
 	case source.Kind == yaml.SequenceNode:
 		n.kind = listKind
 		for _, item := range source.Content {
-			n.children = append(n.children, child{node: y.read(item, depth+1)})
+			n.children = append(n.children, child{node: y.read(item)})
 		}
 	case tag == "!!null":
 	case tag == "!!bool":
@@ -147,14 +141,17 @@ func (y *yamlReader) giveUp(n *node, message string) *node {
 	return n
 }
 
-func (y *yamlReader) readEntries(n *node, source *yaml.Node, depth int) {
+func (y *yamlReader) readEntries(n *node, source *yaml.Node) {
 	lines := map[string]int{}
 	var inherited []child
 	for pair := range slices.Chunk(source.Content, 2) {
-		key, item := y.read(pair[0], depth+1), y.read(pair[1], depth+1)
+		key, item := y.read(pair[0]), y.read(pair[1])
 		switch {
+		case pair[0].ShortTag() == "!!merge" && lines[key.text] != 0:
+			// Parsers disagree on which of the two wins.
+			y.report.add(key.problem("", "a second <<, after line %d; write <<: [*a, *b], where the first wins", lines[key.text]))
 		case pair[0].ShortTag() == "!!merge":
-			inherited = append(inherited, y.merged(item)...)
+			lines[key.text], inherited = key.line, y.merged(item)
 		case !key.scalar():
 			y.report.add(key.problem("", "a key must be a plain name"))
 		case source.Style&yaml.FlowStyle != 0 && item.kind == null && pair[1].Value == "":

@@ -12,8 +12,9 @@ var (
 	// A reference with no closing brace matches too, so that it can be refused.
 	reference    = regexp.MustCompile(`\$?\$\{(env|file):([^}\n]*)(\}?)`)
 	variableName = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_]*$`)
-	// lookAlike is a whole value in another tool's syntax, such as ${SECRET}.
-	lookAlike = regexp.MustCompile(`^\$\{[^{}]+\}$`)
+	// lookAlike is a whole value in another tool's syntax, which would make a guessable
+	// secret: ${NAME}, $NAME, $(NAME), $env:NAME, {$NAME}, {env.NAME} or %NAME%.
+	lookAlike = regexp.MustCompile(`^(\$\{[^{}]+\}|\$[A-Z_][A-Z0-9_]+|\$\(\w+\)|\$env:\w+|\{(\$|env\.)\w+\}|%[A-Z_][A-Z0-9_]+%)$`)
 )
 
 // resolve replaces references. It runs after parsing and only once, so the
@@ -26,10 +27,12 @@ func (l *loader) resolve(v value) *node {
 			resolved.children = append(resolved.children, child{name, l.resolve(item)})
 		}
 		return resolved
-	case v.kind != stringKind || !strings.Contains(v.text, "${"):
+	case v.kind != stringKind:
 		return v.node
 	case !v.outside && lookAlike.MatchString(v.text) && !reference.MatchString(v.text):
 		return v.refuse("a reference is written ${env:NAME} or ${file:PATH}")
+	case !strings.Contains(v.text, "${"):
+		return v.node
 	}
 	expanded, err := expand(v.text, func(scheme, name string) (string, error) {
 		if scheme == "env" {
@@ -39,6 +42,10 @@ func (l *loader) resolve(v value) *node {
 	})
 	if err != nil {
 		return v.refuse("%v", err)
+	}
+	if expanded == "" {
+		// Not an error for a plugin's option: removing the last user from a file must take effect.
+		v.warn("refers to an empty file")
 	}
 	resolved := v.as(stringKind, expanded)
 	resolved.hidden = true
@@ -68,6 +75,9 @@ func expand(s string, lookUp func(scheme, name string) (string, error)) (string,
 			// Many values may name one large file. They share its text.
 			return piece, nil
 		}
+		if piece == "" {
+			return "", errors.New("part of the value refers to an empty file")
+		}
 		pieces, end = append(pieces, s[end:match[0]], piece), match[1]
 	}
 	return strings.Join(pieces, "") + s[end:], nil
@@ -81,6 +91,9 @@ func (l *loader) variable(name string) (string, error) {
 	content, set := l.variables[name]
 	if !set {
 		return "", fmt.Errorf("the variable %s is not set", name)
+	}
+	if strings.TrimSpace(content) == "" {
+		return "", fmt.Errorf("the variable %s is empty", name)
 	}
 	return strings.TrimRight(content, "\r\n"), nil
 }

@@ -64,6 +64,9 @@ func (s scope) rule(v value) Rule {
 	if !rule.SignedIn && matches == 0 && len(v.report.problems) == before && !v.damaged() {
 		v.fail("the rule is empty, so it matches nobody; set signed_in: true, subjects, groups, emails, email_domains or roles")
 	}
+	if rule.SignedIn && matches > 0 {
+		v.get("signed_in").warn("admits anyone who is signed in, as a rule passes if any key matches; remove it to admit only those named")
+	}
 	return rule
 }
 

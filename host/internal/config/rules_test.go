@@ -8,7 +8,7 @@ import (
 
 func loadText(t *testing.T, content string) (*Config, error) {
 	t.Helper()
-	return tryLoad(write(t, t.TempDir(), "foyer.yaml", content, "logo.svg", "<svg/>", "notes.txt", "hello"))
+	return tryLoad(write(t, t.TempDir(), "foyer.yaml", content, "logo.svg", "<svg/>", "notes.txt", "hello", "empty", "\n"), "EMPTY=")
 }
 
 func TestUnsafeSettingsAreRefusedAndTheirTwinsPass(t *testing.T) {
@@ -63,6 +63,19 @@ func TestUnsafeSettingsAreRefusedAndTheirTwinsPass(t *testing.T) {
 		{app("public: /a"), app("public: '/a?b'"), "plain, decoded path"},
 		{app("rules: {path: /a, require: 'a:b'}"), app("rules: [{path: a, require: 'a:b'}]"), "must start with /"},
 		{app("rules: [{path: /, methods: put, require: 'a:b'}]"), app("rules: [{path: /, methods: PSOT, require: 'a:b'}]"), `"POST"?`},
+		{app("rules: {path: '/a,b', require: 'a:b'}"), app("rules: {path: '/a,/b', require: 'a:b'}"), "as a list"},
+		{app("rules: {path: /u/, require: 'a:b'}"), app("rules: {path: '/u/{id}/edit', require: 'a:b'}"), "like a pattern"},
+		{app("rules: {path: '/Talk:a', require: 'a:b'}"), app("rules: {path: '/u/:id', require: 'a:b'}"), "like a pattern"},
+		{app("rules: {path: /$batch, require: 'a:b'}"), app("rules: {path: /admin$, require: 'a:b'}"), "like a pattern"},
+		{app("rules: {path: '/a(1)', require: 'a:b'}"), app("rules: {path: '/(a|b)', require: 'a:b'}"), "like a pattern"},
+		{app("public: '/${file:notes.txt}'"), app("public: '/${file:empty}'"), "an empty file"},
+		{app("public: '/${file:notes.txt}'"), app("public: '/${env:EMPTY}'"), "the variable EMPTY is empty"},
+		{app("pass_groups: []"), app("pass_groups: ~"), "write [] to pass no groups"},
+		{provider("create_accounts: false"), provider("create_accounts:"), "has no value"},
+		{top("plugins:"), top("plugins:\n  sandbox:"), "has no value"},
+		{top("trusted_proxies:"), top("secret: &0123456789abcdef0123456789abcdef"), "has no value"},
+		{top("database: ''"), top("database: ${file:empty}"), "an empty file"},
+		{app("secret: $2a$10$0123456789"), app("secret: $WIKI_SIGNING_SECRET"), "a reference is written"},
 		{app("secret: 0123456789abcdef"), app("secret: ''"), "at least 16"},
 		{app("upstream: 'builtin:whoami'"), app("upstream: '127.0.0.1:3000'"), "starts with https://"},
 		{env("session: {idle: 0}"), env("session: {idle: 30}"), "not a duration"},
@@ -99,6 +112,39 @@ func TestARuleForAnAbsentProviderOnlyWarns(t *testing.T) {
 	c, err := loadText(t, minimal+"    roles: {a: {members: {groups: 'crop:staff'}}}")
 	must(t, err)
 	wantError(t, c.Warnings, `did you mean "corp"?`)
+}
+
+func TestSettingsThatAreWiderThanTheyLookWarn(t *testing.T) {
+	app := func(s string) string { return "    apps: {a: {url: 'https://a.example.com', " + s + "}}" }
+	provider := func(s string) string {
+		return "  dev: {url: 'https://dev.example', providers: {a: {plugin: local, config: {" + s + "}}}}"
+	}
+	for _, c := range []struct{ quiet, loud, want string }{
+		{app("allow: {groups: 'corp:a'}"), app("allow: {signed_in: true, groups: 'corp:a'}"), "admits anyone who is signed in"},
+		{app("allow: {signed_in: true}, public: /a/"), app("allow: {signed_in: true}, public: /"), "not just the home page"},
+		{"trusted_proxies: [10.0.0.0/8, 10.1.2.3]", "trusted_proxies: 10.1.2.3/8", "trusts all of 10.0.0.0/8"},
+		{"plugins: {lock: notes.txt}", "plugins: {lock: ntoes.txt}", "no plugin is pinned"},
+		{provider("users: '${file:notes.txt}'"), provider("users: '${file:empty}'"), "refers to an empty file"},
+	} {
+		quiet, err := loadText(t, minimal+c.quiet)
+		must(t, errors.Join(err, quiet.Warnings.Err()))
+		loud, err := loadText(t, minimal+c.loud)
+		must(t, err)
+		wantError(t, loud.Warnings, c.want)
+	}
+}
+
+func TestOtherToolsReferencesAreNotTakenAsText(t *testing.T) {
+	for _, written := range []string{"${KEY}", "${ENV:KEY}", "$KEY", "$(KEY)", "$env:KEY", "{$KEY}", "{env.KEY}", "%KEY%"} {
+		content := minimal + "    branding: {title: '" + written + "'}"
+		_, err := loadText(t, content)
+		wantError(t, err, "a reference is written ${env:NAME}")
+
+		c := load(t, write(t, t.TempDir(), "foyer.yaml", minimal+"    branding: {title: '${env:T}'}"), "T="+written)
+		if got := c.Environments["prod"].Branding.Title; got != written {
+			t.Errorf("through a variable, %s became %s", written, got)
+		}
+	}
 }
 
 func TestMessagesHoldNoSecret(t *testing.T) {

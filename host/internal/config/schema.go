@@ -30,7 +30,7 @@ var hostSchema = sync.OnceValue(func() *jsonschema.Schema {
 		listKey("previous_secrets", "Earlier master secrets, during a rotation.", secretKey("", "").Schema),
 		section("plugins", "Where plugins are and how they run.",
 			textKey("dir", "Holds foyer-provider-NAME. By default, the directory of the foyer program."),
-			textKey("lock", "While this file exists, only the binaries that it pins are launched.").or("foyer.lock"),
+			textKey("lock", "While this file exists, only the binaries that it pins are launched.").or(defaultLock),
 			choiceKey("sandbox", "Whether plugins are confined with Landlock.", "auto", "required", "off").or("auto"),
 			durationKey("timeout", "The deadline of each call to a plugin.").or("10s"),
 			mapKey("options", "Exceptions, by plugin name.", object(
@@ -109,7 +109,7 @@ func appSchema() *jsonschema.Schema {
 		ruleKey("allow", "Who may use the app.").needed(),
 		textsKey("public", "Paths that need no login: exact, or a prefix that ends in /."),
 		listKey("rules", "Permissions that paths require.", object(
-			textKey("path", "Exact, or a prefix that ends in /.").needed(),
+			textKey("path", "It covers all below it too, in any letter case.").needed(),
 			textsKey("methods", "By default, all."),
 			textKey("require", "A permission, as resource:verb.").needed(),
 		)),

@@ -48,7 +48,8 @@ func (a fileState) equal(b fileState) bool {
 	case a.info.IsDir():
 		return slices.Equal(a.names, b.names)
 	}
-	return os.SameFile(a.info, b.info) && a.info.Size() == b.info.Size() && a.info.ModTime().Equal(b.info.ModTime())
+	return os.SameFile(a.info, b.info) && a.info.Size() == b.info.Size() &&
+		a.info.ModTime().Equal(b.info.ModTime()) && changeTime(a.info) == changeTime(b.info)
 }
 
 // snapshot is the state of some paths.
