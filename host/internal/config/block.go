@@ -5,8 +5,9 @@ import (
 	"encoding/json"
 	"errors"
 	"regexp"
+	"slices"
+	"strconv"
 	"strings"
-	"sync"
 	"sync/atomic"
 
 	"github.com/google/jsonschema-go/jsonschema"
@@ -45,10 +46,6 @@ func (b *block) value(r *report) value {
 	return value{node: b.config, key: joinKey(b.key, "config"), report: r}
 }
 
-// Incomplete reports whether Load found a fault in the plugin's name or within
-// the config block, such as an unset variable.
-func (p *Provider) Incomplete() bool { return p.Plugin == "" || p.configBlock().config.damaged() }
-
 // JSON returns the config block in the types that a plugin's schema asks for.
 // Its error is [Problems].
 func (p *Provider) JSON(schema json.RawMessage) (json.RawMessage, error) {
@@ -62,9 +59,11 @@ func (p *Provider) JSON(schema json.RawMessage) (json.RawMessage, error) {
 
 	var secrets []string
 	v.node = conformer{root: resolved.Schema(), secrets: &secrets}.conform(v, resolved.Schema())
+	// Longest first, or a secret that holds another would be left half shown.
+	slices.SortFunc(secrets, func(a, b string) int { return len(b) - len(a) })
 	b.secrets.Store(&secrets)
 	if len(r.problems) == 0 && v.damaged() {
-		r.add(v.problem(v.key, "%s", IncompleteMessage))
+		r.add(v.wrap(v.key, ErrIncomplete))
 	}
 	if len(r.problems) > 0 {
 		return nil, r.problems.Err()
@@ -77,8 +76,8 @@ func (p *Provider) JSON(schema json.RawMessage) (json.RawMessage, error) {
 	return encoded, nil
 }
 
-// IncompleteMessage is what JSON says of an incomplete block with no other fault.
-const IncompleteMessage = "cannot be used until its other problems are mended"
+// ErrIncomplete is what JSON says of a block in which Load found a fault, such as an unset variable.
+var ErrIncomplete = errors.New("cannot be used until its other problems are mended")
 
 var (
 	brokenKeyword = regexp.MustCompile(`^(?:validating (\S+): )+(\w+):`)
@@ -105,40 +104,6 @@ func validate(v value, encoded []byte, schema *jsonschema.Resolved) {
 		v = v.get(step[1])
 	}
 	v.fail(`does not meet the %q rule of the plugin's schema; see "foyer plugin info --json"`, match[2])
-}
-
-// resolvedSchemas saves reading one schema again for each of thousands of instances.
-var resolvedSchemas struct {
-	sync.Mutex
-	byText map[string]*jsonschema.Resolved
-}
-
-func resolveSchema(text json.RawMessage) (*jsonschema.Resolved, error) {
-	const keep = 64
-	cache := &resolvedSchemas
-	cache.Lock()
-	defer cache.Unlock()
-	if resolved := cache.byText[string(text)]; resolved != nil {
-		return resolved, nil
-	}
-	var schema jsonschema.Schema
-	if len(text) > 0 {
-		if err := json.Unmarshal(text, &schema); err != nil {
-			return nil, err
-		}
-	}
-	if err := checkRefs(text); err != nil {
-		return nil, err
-	}
-	resolved, err := schema.Resolve(nil)
-	if err != nil {
-		return nil, err
-	}
-	if cache.byText == nil || len(cache.byText) == keep {
-		cache.byText = map[string]*jsonschema.Resolved{}
-	}
-	cache.byText[string(text)] = resolved
-	return resolved, nil
 }
 
 // Locate gives an error from the provider's plugin a file and a line. The result
@@ -183,7 +148,8 @@ func (b *block) scrub(message string) string {
 	if secrets := b.secrets.Load(); secrets != nil {
 		for _, secret := range *secrets {
 			if len(secret) >= minScrubbed {
-				message = strings.ReplaceAll(message, secret, core.Secret(secret).String())
+				mask := core.Secret(secret).String()
+				message = strings.NewReplacer(strconv.Quote(secret), strconv.Quote(mask), secret, mask).Replace(message)
 			}
 		}
 	}

@@ -1,20 +1,14 @@
 package config
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
-	"flag"
-	"os"
+	"fmt"
 	"strings"
 	"testing"
 
-	"github.com/google/jsonschema-go/jsonschema"
-
 	"github.com/foyer-auth/foyer/core"
 )
-
-var update = flag.Bool("update", false, "rewrite configs/foyer.schema.json")
 
 var pluginSchema = json.RawMessage(`{
 	"type": "object", "additionalProperties": false, "required": ["client_id"],
@@ -62,7 +56,7 @@ func TestABlocksProblemsHaveLinesAndHints(t *testing.T) {
 
 func TestABlockWithAnUnresolvedReferenceIsNeverSent(t *testing.T) {
 	p := providerWith(t, "client_id: a", "scopes: ${env:NOPE}")
-	if _, err := p.JSON(pluginSchema); err == nil || !p.Incomplete() {
+	if _, err := p.JSON(pluginSchema); !errors.Is(err, ErrIncomplete) {
 		t.Errorf("got %v", err)
 	}
 }
@@ -113,32 +107,14 @@ func TestLocateFindsAPluginsProblemsAndHidesSecrets(t *testing.T) {
 	}
 }
 
-func TestThePublishedSchemaIsCurrent(t *testing.T) {
-	const path = "../../../configs/foyer.schema.json"
-	want, err := Schema()
+func TestASecretIsHiddenHoweverItIsDeclaredOrQuoted(t *testing.T) {
+	p := providerWith(t, "short: hunter2", "long: hunter2-tail", `keys: ['say "friend"']`)
+	_, err := p.JSON(json.RawMessage(`{"$defs": {"text": {"type": "string"}}, "properties": {
+		"short": {"$ref": "#/$defs/text", "writeOnly": true},
+		"long": {"anyOf": [{"type": "string"}, {"type": "null"}], "writeOnly": true},
+		"keys": {"type": "array", "items": {"type": "string"}, "writeOnly": true}
+	}}`))
 	must(t, err)
-	if *update {
-		must(t, os.WriteFile(path, want, 0o644))
-	}
-	if got, _ := os.ReadFile(path); !bytes.Equal(got, want) {
-		t.Error("configs/foyer.schema.json is stale; run go test ./host/internal/config -update")
-	}
-}
-
-func TestThePublishedSchemaAcceptsTheSampleAndNoTypo(t *testing.T) {
-	published, err := Schema()
-	must(t, err)
-	var schema jsonschema.Schema
-	must(t, json.Unmarshal(published, &schema))
-	resolved, err := schema.Resolve(nil)
-	must(t, err)
-	sample, err := os.ReadFile("testdata/foyer.json")
-	must(t, err)
-	for content, valid := range map[string]bool{string(sample): true, strings.Replace(string(sample), "public", "pulbic", 1): false} {
-		var instance map[string]any
-		must(t, json.Unmarshal([]byte(content), &instance))
-		if err := resolved.Validate(instance); (err == nil) != valid {
-			t.Errorf("valid is %t, but got %v", valid, err)
-		}
-	}
+	located := p.Locate(fmt.Errorf("got hunter2, hunter2-tail and %q", `say "friend"`))
+	wantError(t, located, `got [secret], [secret] and "[secret]"`)
 }

@@ -32,10 +32,9 @@ type Config struct {
 
 	Environments map[string]*Environment // environments, and environments/NAME.yaml
 
-	// Path is the main file. Files lists all that was read, Path included.
-	Path  string
-	Files []string
-	// PrivateFiles is Files less those that hold only certificates or a logo.
+	// Path is the main file.
+	Path string
+	// PrivateFiles lists all that was read, less what holds only certificates or a logo.
 	PrivateFiles []string
 	// Warnings are doubts that do not stop the configuration from being used.
 	Warnings Problems

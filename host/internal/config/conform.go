@@ -29,13 +29,17 @@ type conformer struct {
 	host bool
 	// secrets, if set, gathers the values of writeOnly options.
 	secrets *[]string
+	// writeOnly is set at and below such an option.
+	writeOnly bool
 }
 
 func (c conformer) conform(v value, schema *jsonschema.Schema) *node {
 	if !v.set() {
 		return v.node
 	}
-	schema = c.follow(schema)
+	declared := schema
+	schema = c.follow(declared)
+	c.writeOnly = c.writeOnly || schema.WriteOnly || declared != nil && declared.WriteOnly
 	if c.host && open(schema) && v.kind == mapKind {
 		return v.node
 	}
@@ -259,7 +263,7 @@ func applyDefaults(object *node, schema *jsonschema.Schema) {
 }
 
 func (c conformer) scalar(v value, schema *jsonschema.Schema, want string) *node {
-	if schema.WriteOnly {
+	if c.writeOnly {
 		v.node = v.as(v.kind, v.text)
 		v.hidden = true
 		if c.secrets != nil {

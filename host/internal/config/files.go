@@ -53,7 +53,6 @@ func Find() (string, error) {
 // files is the one way that a load reads from disk, so nothing goes unwatched.
 type files struct {
 	seen    snapshot
-	read    []string
 	private []string
 	texts   map[string]string
 }
@@ -79,7 +78,6 @@ func (f *files) bytes(path string, limit int64) ([]byte, error) {
 		return nil, failure.Err
 	}
 	defer file.Close()
-	f.read = append(f.read, path)
 
 	data, err := io.ReadAll(io.LimitReader(file, limit+1))
 	if int64(len(data)) <= limit {

@@ -101,7 +101,6 @@ func (l *loader) build(fromFiles *node) *Config {
 		}
 	}
 	c.Warnings, c.seen = l.warnings, l.seen
-	c.Files = slices.Compact(slices.Sorted(slices.Values(l.read)))
 	c.PrivateFiles = l.private
 	return c
 }
@@ -111,8 +110,7 @@ func (l *loader) parse(path string) *node {
 	at := position{file: displayPath(l.workDir, path)}
 	content, err := l.text(path)
 	if err != nil {
-		l.read = append(l.read, path)
-		l.add(Problem{File: at.file, Message: err.Error(), cause: err})
+		l.add(at.wrap("", err))
 		return nil
 	}
 	var root *node

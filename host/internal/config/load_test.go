@@ -144,8 +144,8 @@ func TestAmbiguousFilesAreRefusedWithTheLine(t *testing.T) {
 		path := write(t, t.TempDir(), c.name, c.content)
 		partial, err := tryLoad(path)
 		wantError(t, err, c.want)
-		if !slices.Contains(partial.Files, path) {
-			t.Errorf("the partial result lists %v", partial.Files)
+		if _, watched := partial.seen[path]; !watched {
+			t.Errorf("the partial result watches only %v", partial.seen)
 		}
 	}
 }
@@ -203,8 +203,8 @@ func TestEnvironmentFilesJoinTheMainFile(t *testing.T) {
 	path := write(t, dir, "foyer.yaml", minimal, "environments/dev.yaml", dev,
 		"one", inUTF16("\r\nOne\r\n\r\n"), "environments/two", "Two\n",
 		"environments/.dev.yaml.swp", "\x00", "environments/dev.yaml~", "[")
-	if c := load(t, path); len(c.Files) != 4 || c.Environments["dev"].Branding.Title != "One Two ${env:X}" {
-		t.Errorf("read %v, and got %+v", c.Files, c.Environments["dev"])
+	if c := load(t, path); len(c.PrivateFiles) != 4 || c.Environments["dev"].Branding.Title != "One Two ${env:X}" {
+		t.Errorf("read %v, and got %+v", c.PrivateFiles, c.Environments["dev"])
 	}
 	write(t, dir, "environments/prod.toml", "url = 'https://b.example.com'", "two", "Deux")
 	_, err := tryLoad(path)

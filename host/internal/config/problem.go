@@ -31,7 +31,7 @@ func (p Problem) Error() string {
 // Within reports whether the problem lies at or below a dotted key.
 func (p Problem) Within(key string) bool { return strings.HasPrefix(p.Key+".", key+".") }
 
-// Unwrap returns the error that [Provider.Locate] gave a position to, if any.
+// Unwrap returns the error that was given a position, if any.
 func (p Problem) Unwrap() error { return p.cause }
 
 // Problems is the error for a bad configuration.
@@ -74,6 +74,10 @@ type position struct {
 
 func (at position) problem(key, format string, args ...any) Problem {
 	return Problem{File: at.file, Line: at.line, Key: key, Message: fmt.Sprintf(format, args...)}
+}
+
+func (at position) wrap(key string, cause error) Problem {
+	return Problem{File: at.file, Line: at.line, Key: key, Message: cause.Error(), cause: cause}
 }
 
 // report gathers all that is wrong, so that one run shows it all.

@@ -84,7 +84,7 @@ func (f *findings) add(err error) {
 	problems, _ := errors.AsType[config.Problems](err)
 	for _, problem := range problems {
 		// Load has already said what is wrong with such a block.
-		if problem.Message != config.IncompleteMessage {
+		if !errors.Is(problem, config.ErrIncomplete) {
 			f.Problems = append(f.Problems, problem)
 		}
 	}

@@ -27,7 +27,7 @@ func newCommand() *cobra.Command {
 
   cd %[1]s
   go mod tidy && go test ./...
-  go build ./cmd/%[2]s && foyer plugin test ./%[2]s
+  CGO_ENABLED=0 go build ./cmd/%[2]s && foyer plugin test ./%[2]s
 `, options.Dir, program)
 			return err
 		},

@@ -5,12 +5,49 @@ import (
 	"errors"
 	"regexp"
 	"strings"
+	"sync"
+
+	"github.com/google/jsonschema-go/jsonschema"
 )
 
 // maxSchemaSize bounds a schema's values, with each reference written out.
 const maxSchemaSize = 100_000
 
 var definitionRef = regexp.MustCompile(`^#/(\$defs|definitions)/[\w.-]+$`)
+
+// resolvedSchemas saves reading one schema again for each of thousands of instances.
+var resolvedSchemas struct {
+	sync.Mutex
+	byText map[string]*jsonschema.Resolved
+}
+
+func resolveSchema(text json.RawMessage) (*jsonschema.Resolved, error) {
+	const keep = 64
+	cache := &resolvedSchemas
+	cache.Lock()
+	defer cache.Unlock()
+	if resolved := cache.byText[string(text)]; resolved != nil {
+		return resolved, nil
+	}
+	var schema jsonschema.Schema
+	if len(text) > 0 {
+		if err := json.Unmarshal(text, &schema); err != nil {
+			return nil, err
+		}
+	}
+	if err := checkRefs(text); err != nil {
+		return nil, err
+	}
+	resolved, err := schema.Resolve(nil)
+	if err != nil {
+		return nil, err
+	}
+	if cache.byText == nil || len(cache.byText) == keep {
+		cache.byText = map[string]*jsonschema.Resolved{}
+	}
+	cache.byText[string(text)] = resolved
+	return resolved, nil
+}
 
 // checkRefs refuses a plugin's schema whose references loop or multiply, since
 // the validator would follow them until the host ran out of stack.

@@ -1,13 +1,20 @@
 package config
 
 import (
+	"bytes"
 	"encoding/json"
+	"flag"
+	"os"
+	"strings"
+	"testing"
 
 	"github.com/google/jsonschema-go/jsonschema"
 )
 
-// Schema returns a JSON Schema of the main file, for editors.
-func Schema() ([]byte, error) {
+var update = flag.Bool("update", false, "rewrite configs/foyer.schema.json")
+
+// publishedSchema returns a JSON Schema of the main file, for editors.
+func publishedSchema() ([]byte, error) {
 	schema := lenient(hostSchema().CloneSchemas())
 	schema.Schema = "https://json-schema.org/draft/2020-12/schema"
 	schema.Title = "Foyer configuration"
@@ -47,4 +54,34 @@ func lenient(schema *jsonschema.Schema) *jsonschema.Schema {
 		schema.Type, schema.Types = "", []string{"array", "string"}
 	}
 	return schema
+}
+
+func TestThePublishedSchemaIsCurrent(t *testing.T) {
+	const path = "../../../configs/foyer.schema.json"
+	want, err := publishedSchema()
+	must(t, err)
+	if *update {
+		must(t, os.WriteFile(path, want, 0o644))
+	}
+	if got, _ := os.ReadFile(path); !bytes.Equal(got, want) {
+		t.Error("configs/foyer.schema.json is stale; run go test ./host/internal/config -update")
+	}
+}
+
+func TestThePublishedSchemaAcceptsTheSampleAndNoTypo(t *testing.T) {
+	published, err := publishedSchema()
+	must(t, err)
+	var schema jsonschema.Schema
+	must(t, json.Unmarshal(published, &schema))
+	resolved, err := schema.Resolve(nil)
+	must(t, err)
+	sample, err := os.ReadFile("testdata/foyer.json")
+	must(t, err)
+	for content, valid := range map[string]bool{string(sample): true, strings.Replace(string(sample), "public", "pulbic", 1): false} {
+		var instance map[string]any
+		must(t, json.Unmarshal([]byte(content), &instance))
+		if err := resolved.Validate(instance); (err == nil) != valid {
+			t.Errorf("valid is %t, but got %v", valid, err)
+		}
+	}
 }
