@@ -2,11 +2,14 @@ package providertest
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
+	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -47,11 +50,18 @@ func keepsSecretsOutOfErrors(h *host) error {
 
 	shown := h.log.String()
 	for secret, what := range secrets {
-		if len(secret) >= minSecret && (strings.Contains(shown, secret) || strings.Contains(shown, url.QueryEscape(secret))) {
+		if len(secret) >= minSecret && appears(secret, shown) {
 			return fmt.Errorf("%s appears in an error, the log or the login URL", what)
 		}
 	}
 	return nil
+}
+
+// appears also finds a secret that a URL, %q or the log has escaped.
+func appears(secret, shown string) bool {
+	quoted := strconv.Quote(secret)
+	forms := []string{secret, url.QueryEscape(secret), quoted[1 : len(quoted)-1]}
+	return slices.ContainsFunc(forms, func(form string) bool { return strings.Contains(shown, form) })
 }
 
 // echoing has the IdP answer requests of one method by quoting them, as error pages do.
@@ -81,33 +91,43 @@ func (h *host) echoing(bearers io.Writer, method string, status int) func(attemp
 
 // configuredSecrets maps the value of each core.Secret option to its name.
 func (h *host) configuredSecrets() (map[string]string, error) {
-	var root schema
-	if err := json.Unmarshal(h.suite.Plugin.Schema, &root); err != nil {
-		return nil, fmt.Errorf("reading the plugin's schema: %w", err)
+	if !json.Valid(h.suite.Plugin.Schema) {
+		return nil, errors.New("the plugin's schema is not JSON")
 	}
 	secrets := map[string]string{}
-	root.collect("config", h.instance.Config, secrets)
+	collectSecrets(h.suite.Plugin.Schema, "config", h.instance.Config, secrets)
 	return secrets, nil
 }
 
-type schema struct {
-	WriteOnly  bool                       `json:"writeOnly"`
-	Properties map[string]json.RawMessage `json:"properties"`
-}
-
-func (s schema) collect(path string, value json.RawMessage, secrets map[string]string) {
-	var text string
-	if s.WriteOnly && json.Unmarshal(value, &text) == nil {
-		secrets[text] = path
+func collectSecrets(encodedSchema json.RawMessage, path string, value json.RawMessage, secrets map[string]string) {
+	var schema struct {
+		WriteOnly  bool                       `json:"writeOnly"`
+		Properties map[string]json.RawMessage `json:"properties"`
+		Additional json.RawMessage            `json:"additionalProperties"`
+		Items      json.RawMessage            `json:"items"`
 	}
-	var members map[string]json.RawMessage
-	if json.Unmarshal(value, &members) != nil {
+	if json.Unmarshal(encodedSchema, &schema) != nil {
 		return
 	}
-	for name, member := range members {
-		var property schema
-		if json.Unmarshal(s.Properties[name], &property) == nil {
-			property.collect(path+"."+name, member, secrets)
+	var (
+		text    string
+		items   []json.RawMessage
+		members map[string]json.RawMessage
+	)
+	switch {
+	case schema.WriteOnly && json.Unmarshal(value, &text) == nil:
+		secrets[text] = path
+	case json.Unmarshal(value, &items) == nil:
+		for i, item := range items {
+			collectSecrets(schema.Items, path+"."+strconv.Itoa(i), item, secrets)
+		}
+	case json.Unmarshal(value, &members) == nil:
+		for name, member := range members {
+			property, declared := schema.Properties[name]
+			if !declared {
+				property = schema.Additional
+			}
+			collectSecrets(property, path+"."+name, member, secrets)
 		}
 	}
 }

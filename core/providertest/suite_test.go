@@ -32,7 +32,7 @@ func startToy(t *testing.T) IdP {
 	}))
 	t.Cleanup(server.Close)
 	return IdP{
-		Config: fmt.Sprintf(`{"url": %q, "secret": %q}`, server.URL, secret),
+		Config: fmt.Sprintf(`{"url": %q, "secret": %q, "spares": {"old": [%q]}}`, server.URL, secret, `a "spare" key`),
 		SignIn: func(login core.Login, person int) (core.Callback, error) {
 			code := random()
 			_, nonce, _ := strings.Cut(login.URL, "#")
@@ -47,8 +47,9 @@ func startToy(t *testing.T) IdP {
 }
 
 type toyConfig struct {
-	URL    string      `json:"url"`
-	Secret core.Secret `json:"secret"`
+	URL    string                   `json:"url"`
+	Secret core.Secret              `json:"secret"`
+	Spares map[string][]core.Secret `json:"spares"`
 }
 
 type fault int
@@ -67,6 +68,7 @@ const (
 	ignoresContext
 	quotesReply
 	logsSecret
+	logsNestedSecret
 )
 
 type toy struct {
@@ -112,6 +114,8 @@ func (p *toy) HandleCallback(ctx context.Context, cb core.Callback, state core.S
 		ctx = context.WithoutCancel(ctx)
 	case p.fault == logsSecret:
 		p.inst.Logger.Debug("asking the IdP", "secret", string(p.config.Secret))
+	case p.fault == logsNestedSecret:
+		p.inst.Logger.Debug("asking the IdP", "spare", string(p.config.Spares["old"][0]))
 	}
 
 	subject, err := p.redeem(ctx, cb.Get("code"), state.Nonce)
@@ -168,7 +172,11 @@ func TestEachCheckCatchesItsFaultyProvider(t *testing.T) {
 		"FinishesOnFreshInstance":       {{keepsAttemptsInMemory, "did not survive a restart"}},
 		"ReportsThatThePersonCancelled": {{failsOnCancel, "did not give core.ErrCancelled"}},
 		"StopsWhenTheCallIsCancelled":   {{ignoresContext, "outlived its context"}},
-		"KeepsSecretsOutOfErrors":       {{quotesReply, "appears in"}, {logsSecret, "config.secret appears in"}},
+		"KeepsSecretsOutOfErrors": {
+			{quotesReply, "appears in"},
+			{logsSecret, "config.secret appears in"},
+			{logsNestedSecret, "config.spares.old.0 appears in"},
+		},
 	}
 	for _, check := range checks {
 		t.Run(check.name, func(t *testing.T) {
