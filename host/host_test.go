@@ -21,7 +21,6 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	host.EnableSandbox()
 	goleak.VerifyTestMain(m)
 }
 

@@ -14,12 +14,11 @@ import (
 	"time"
 
 	"github.com/foyer-auth/foyer/registry/internal/sandbox"
+	"github.com/foyer-auth/foyer/registry/internal/sandbox/step"
 )
 
-const (
-	// Where a child finds the descriptors that it inherits, on Linux.
-	inheritedStorage = "/proc/self/fd/3"
-)
+// inheritedStorage is where a child finds the storage socket, on Linux.
+const inheritedStorage = "/proc/self/fd/3"
 
 // passedVariables are all that a plugin sees of the host's environment.
 var passedVariables = []string{
@@ -49,7 +48,7 @@ type child struct {
 	exitErr   error // set before exited closes
 }
 
-func (c *child) command(stdout io.Writer) (*exec.Cmd, error) {
+func (c *child) command(stdout io.Writer) *exec.Cmd {
 	cmd := &exec.Cmd{
 		Path:        c.bin.path,
 		Args:        []string{c.bin.path},
@@ -69,10 +68,7 @@ func (c *child) command(stdout io.Writer) (*exec.Cmd, error) {
 	if c.storage != nil || c.bin.memory != nil {
 		cmd.ExtraFiles = []*os.File{c.storage, c.bin.memory}
 	}
-	if !c.sandbox {
-		return cmd, nil
-	}
-	return cmd, sandbox.Confine(cmd, sandbox.Policy{Program: c.bin.path, Read: Readable(c.options), Write: c.dir, Parent: os.Getpid()})
+	return cmd
 }
 
 // Start runs the program and waits for its handshake.
@@ -81,7 +77,7 @@ func (c *child) Start(context.Context) error {
 	started := make(chan error)
 	go c.run(firstLine, started)
 	if err := <-started; err != nil {
-		return sandbox.ExplainExec(err)
+		return err
 	}
 	select {
 	case line := <-firstLine:
@@ -119,14 +115,18 @@ func (c *child) run(firstLine chan<- string, started chan<- error) {
 
 func (c *child) spawn(stdout io.Writer) (*exec.Cmd, error) {
 	for attempt := 0; ; attempt++ {
-		cmd, err := c.command(stdout)
+		cmd := c.command(stdout)
+		if c.sandbox {
+			return cmd, sandbox.Start(cmd, sandbox.Policy{Read: Readable(c.options), Write: c.dir})
+		}
+		err := cmd.Start()
 		if err == nil {
-			err = cmd.Start()
+			return cmd, nil
 		}
-		if !errors.Is(err, syscall.ETXTBSY) || attempt == sandbox.BusyAttempts {
-			return cmd, err
+		if errno, _ := errors.AsType[syscall.Errno](err); errno != syscall.ETXTBSY || attempt == step.BusyAttempts {
+			return nil, fmt.Errorf("%s%w", step.Hint(errno), err)
 		}
-		time.Sleep(sandbox.BusyPause)
+		time.Sleep(step.BusyNanoseconds)
 	}
 }
 

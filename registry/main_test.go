@@ -28,7 +28,6 @@ const pluginVariable = "REGISTRY_TEST_PLUGIN"
 var program []byte
 
 func TestMain(m *testing.M) {
-	Init()
 	if dir := os.Getenv(hostVariable); dir != "" {
 		playHost(dir)
 	}

@@ -15,6 +15,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/foyer-auth/foyer/registry/internal/sandbox"
 )
 
 const defaultTimeout = 10 * time.Second
@@ -30,7 +32,7 @@ type Options struct {
 	Dir string
 	// LockFile, while it exists, lists the only binaries that may be launched.
 	LockFile string
-	// Sandbox is auto (the default), required or off. See [Init].
+	// Sandbox is auto (the default), required or off.
 	Sandbox string
 	// Timeout bounds each call. The default is 10 seconds.
 	Timeout time.Duration
@@ -92,11 +94,11 @@ func New(options Options) (*Registry, error) {
 	if options.Dir, err = filepath.Abs(options.Dir); err != nil {
 		return nil, fmt.Errorf("the plugin directory: %w", err)
 	}
-	sandbox, err := chooseSandbox(options)
+	confinement, err := chooseSandbox(options, sandbox.Available)
 	if err != nil {
 		return nil, err
 	}
-	r := &Registry{options: options, sandbox: sandbox, supervisors: map[string]*supervisor{}}
+	r := &Registry{options: options, sandbox: confinement, supervisors: map[string]*supervisor{}}
 	r.ctx, r.cancel = context.WithCancel(context.Background())
 	return r, nil
 }

@@ -5,21 +5,12 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"sync/atomic"
-
-	"github.com/foyer-auth/foyer/registry/internal/sandbox"
 )
 
 const sandboxOff = "off"
 
-var initialised atomic.Bool
-
-// Init enables the sandbox. Call it before [New].
-//
-// A plugin is confined by a second run of this very program, which restricts
-// itself and becomes the plugin before it reaches main. So the call says that the
-// running executable is a Go program that holds this package.
-func Init() { initialised.Store(true) }
+// Init does nothing.
+func Init() {}
 
 // systemPaths leaves out the rest of /usr, /etc and /etc/ssl, where
 // configuration and private keys are often kept.
@@ -53,7 +44,7 @@ func Readable(options PluginOptions) []string {
 // Sandbox says what confines this registry's plugins, or is "off".
 func (r *Registry) Sandbox() string { return r.sandbox }
 
-func chooseSandbox(options Options) (string, error) {
+func chooseSandbox(options Options, available func() (string, error)) (string, error) {
 	switch options.Sandbox {
 	case sandboxOff:
 		return sandboxOff, nil
@@ -61,10 +52,7 @@ func chooseSandbox(options Options) (string, error) {
 	default:
 		return "", fmt.Errorf("the sandbox is auto, required or off, not %q", options.Sandbox)
 	}
-	kind, err := sandbox.Available()
-	if err == nil && !initialised.Load() {
-		err = fmt.Errorf("%s did not call registry.Init", filepath.Base(os.Args[0]))
-	}
+	kind, err := available()
 	switch {
 	case err == nil:
 		return kind, nil

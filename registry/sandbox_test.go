@@ -3,7 +3,9 @@
 package registry
 
 import (
+	"errors"
 	"fmt"
+	"log/slog"
 	"net"
 	"os"
 	"os/exec"
@@ -14,6 +16,7 @@ import (
 	"testing"
 
 	"github.com/foyer-auth/foyer/registry/internal/sandbox"
+	"github.com/foyer-auth/foyer/registry/internal/sandbox/step"
 )
 
 func needLandlock(t *testing.T) {
@@ -56,6 +59,7 @@ func TestTheSandboxKeepsAPluginFromTheHost(t *testing.T) {
 		{"open", "/proc/" + host + "/mem", false},
 		{"signal", host, false},
 		{"read", ca, true},
+		{"read", "/proc/self/maps", true},
 		{"write", "$TMPDIR/note", true},
 		{"dial", idp.Addr().String(), true},
 	} {
@@ -114,13 +118,27 @@ func TestAScriptIsSandboxedToo(t *testing.T) {
 }
 
 func TestARequiredSandboxIsNeverSkipped(t *testing.T) {
-	initialised.Store(false)
-	defer initialised.Store(true)
-	if _, err := New(Options{Sandbox: "required"}); err == nil {
+	missing := func() (string, error) { return "", errors.New("no Landlock here") }
+	var log strings.Builder
+	logger := slog.New(slog.NewTextHandler(&log, nil))
+	if _, err := chooseSandbox(Options{Sandbox: "required", Logger: logger}, missing); err == nil {
 		t.Error("a required sandbox was skipped")
 	}
-	r := newRig(t, Options{Sandbox: "auto"})
-	if r.Sandbox() != "off" || !strings.Contains(r.log.String(), "without a sandbox") {
-		t.Errorf("the sandbox is %q, and the log says %q", r.Sandbox(), r.log.String())
+	chosen, err := chooseSandbox(Options{Sandbox: "auto", Logger: logger}, missing)
+	if chosen != "off" || err != nil || !strings.Contains(log.String(), "no Landlock here") {
+		t.Errorf("the sandbox is %q (%v), and the log says %q", chosen, err, log.String())
+	}
+}
+
+// An embedding program's packages must not get to act in the step.
+func TestTheSandboxStepRunsBeforePackageOS(t *testing.T) {
+	run := exec.Command("/proc/self/exe", "-test.run=^$")
+	run.Env = []string{"GODEBUG=inittrace=1", step.Variable + "=/bin/true"}
+	out, err := run.CombinedOutput()
+	if err == nil || !strings.Contains(string(out), "sandbox: allowing /proc/self") {
+		t.Errorf("with no rules, the step did not refuse to go on: %v\n%s", err, out)
+	}
+	if !strings.Contains(string(out), "init syscall ") || strings.Contains(string(out), "init os ") {
+		t.Errorf("the step did not run between syscall and os:\n%s", out)
 	}
 }

@@ -10,5 +10,5 @@ import (
 // Available says why nothing can confine a plugin here.
 func Available() (string, error) { return "", errors.New("only Linux has Landlock") }
 
-// Confine is never called where nothing is available.
-func Confine(*exec.Cmd, Policy) error { return errors.ErrUnsupported }
+// Start is never called where nothing is available.
+func Start(*exec.Cmd, Policy) error { return errors.ErrUnsupported }

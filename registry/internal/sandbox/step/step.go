@@ -1,0 +1,39 @@
+// Package step stands between the host and a plugin: a second run of the host's
+// own program, which restricts itself and then becomes the plugin.
+//
+// It must import nothing that depends on package os. Go then initialises it before
+// os, so the step is quick, and no code of an embedding program has acted yet.
+package step
+
+import (
+	"runtime"
+	"syscall"
+)
+
+// How the host asks for the step.
+const (
+	// Variable names the plugin's program.
+	Variable = "FOYER_SANDBOX_STEP"
+	// Ruleset is the descriptor of the Landlock rules.
+	Ruleset = 5
+)
+
+// The wait for a file that was just written. It stays busy until every process
+// that forked meanwhile has reached its own exec.
+const (
+	BusyAttempts    = 50
+	BusyNanoseconds = 10_000_000
+)
+
+// Hint gives the likely cause of a failure to run a plugin, as the start of a message.
+func Hint(errno syscall.Errno) string {
+	switch errno {
+	case syscall.ENOEXEC:
+		return "the file is not a program for " + runtime.GOOS + "/" + runtime.GOARCH + ": "
+	case syscall.ENOENT:
+		return "the file's interpreter is missing, or its #! line ends in CRLF: "
+	case syscall.EACCES:
+		return "the file's interpreter may need a grant in plugins.options.NAME.read: "
+	}
+	return ""
+}
