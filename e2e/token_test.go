@@ -94,7 +94,8 @@ func TestATokenNeverReachesTheAppAndOtherAuthorizationDoes(t *testing.T) {
 func TestATokenCannotMintAStrongerOne(t *testing.T) {
 	s := newSite(t)
 	root := s.signIn("root")
-	parent := rig.JSON[madeToken](s.post(root, "/account/tokens/create", `{"name": "p", "scopes": ["foyer:self", "wiki:*"], "expires_in": "1d"}`))
+	parent := rig.JSON[madeToken](s.post(root, "/account/tokens/create",
+		`{"name": "p", "scopes": ["foyer:self", "wiki:*"], "expires_in": "1d"}`))
 	mint := func(fields string) rig.Reply {
 		return s.bearer(parent.Token).PostJSON(s.api("/account/tokens/create"), `{"name": "c", `+fields+`}`)
 	}
@@ -107,6 +108,30 @@ func TestATokenCannotMintAStrongerOne(t *testing.T) {
 		t.Errorf("the child expires at %v, and its parent at %v", child.ExpiresAt, parent.ExpiresAt)
 	}
 	s.bearer(parent.Token).PostJSON(s.api("/token"), `{"app": "wiki"}`).Want(403)
+}
+
+func TestRevokingATokenEndsTheTokensThatDescendFromIt(t *testing.T) {
+	s := newSite(t)
+	alice := s.signIn("alice")
+	const request = `{"name": "t", "scopes": ["foyer:self", "app:wiki"]}`
+	mint := func(parent madeToken) madeToken {
+		return rig.JSON[madeToken](s.bearer(parent.Token).PostJSON(s.api("/account/tokens/create"), request))
+	}
+	first := rig.JSON[madeToken](s.post(alice, "/account/tokens/create", request))
+	stolen, sibling := mint(first), mint(first)
+	child := mint(stolen)
+	grandchild := mint(child)
+	expect := func(status int, tokens ...madeToken) {
+		t.Helper()
+		for _, token := range tokens {
+			s.bearer(token.Token).Fetch(s.wiki("/")).Want(status)
+		}
+	}
+	expect(200, first, stolen, sibling, child, grandchild)
+
+	s.post(alice, "/account/tokens/revoke", `{"id": "`+stolen.ID+`"}`).Want(200)
+	expect(401, stolen, child, grandchild)
+	expect(200, first, sibling)
 }
 
 func TestTokensEndWithRevocationExpiryAndAnUnconfirmedIdentity(t *testing.T) {
@@ -148,7 +173,8 @@ func TestAnAccessJWTOpensOneAppWhileItsLoginLives(t *testing.T) {
 	s := newSite(t, "#mail", "jwt_header: X-Assertion")
 	alice := s.signIn("alice")
 	signed := rig.JSON[accessGrant](s.post(alice, "/token", `{"app": "wiki"}`)).AccessToken
-	if claims := s.verifyAccess(signed, s.wiki("")); claims.Subject != "corp:alice" || claims.Expiry.Time().Sub(claims.IssuedAt.Time()) != 5*time.Minute {
+	claims := s.verifyAccess(signed, s.wiki(""))
+	if claims.Subject != "corp:alice" || claims.Expiry.Time().Sub(claims.IssuedAt.Time()) != 5*time.Minute {
 		t.Errorf("claims %+v", claims)
 	}
 	program := s.bearer(signed)

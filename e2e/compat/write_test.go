@@ -82,7 +82,9 @@ func (s *site) populate() (kept held) {
 		}
 	}
 	token := func(subject string, flags ...string) credential {
-		args := append([]string{"token", "create", "--subject", subject, "--name", "fixture", "--scope", "app:wiki", "--expires", "never"}, flags...)
+		args := append([]string{
+			"token", "create", "--subject", subject, "--name", "fixture", "--scope", "app:wiki", "--expires", "never",
+		}, flags...)
 		return credential{wikiURL + "/", "Authorization", "Bearer " + s.Run(args...), subject}
 	}
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"strings"
 
 	"github.com/foyer-auth/foyer/host/internal/fault"
@@ -38,6 +39,9 @@ func (o Office) CreateToken(ctx context.Context, identity string, req token.Requ
 			return fault.Conflict("%s has not signed in lately, so the token would be suspended. "+
 				"Sign in first, or have an operator make a service token.", identity)
 		}
+		if err := c.checkParent(made); err != nil {
+			return err
+		}
 		held, err := c.Tokens(c.Account.Subject, store.Page{Limit: maxTokens})
 		if err != nil {
 			return err
@@ -60,9 +64,22 @@ func (o Office) CreateToken(ctx context.Context, identity string, req token.Requ
 	return NewToken{Token: made, Secret: secret}, nil
 }
 
+// checkParent keeps a token from leaving a child behind as it is being revoked.
+func (c change) checkParent(made store.Token) error {
+	if made.Parent == "" {
+		return nil
+	}
+	_, err := c.Token(made.Parent)
+	if errors.Is(err, store.ErrNotFound) {
+		return fault.ErrNotSignedIn
+	}
+	return err
+}
+
 var nouns = map[store.Kind]string{store.Logins: "login", store.Tokens: "token"}
 
-// Revoke ends one login or token. If owner is set, it must be that account's.
+// Revoke ends one login, or one token and those of its account that descend from
+// it. If owner is set, it must be that account's.
 func (o Office) Revoke(ctx context.Context, kind store.Kind, id, owner string) error {
 	if err := checkText("id", id); err != nil {
 		return err
@@ -75,11 +92,38 @@ func (o Office) Revoke(ctx context.Context, kind store.Kind, id, owner string) e
 		if err != nil {
 			return err
 		}
-		if _, err := tx.Delete(kind, holder.Account.Subject, id); err != nil {
+		c := change{Tx: tx, office: o, Person: holder}
+		if err := c.revoke(kind, id, id); err != nil || kind != store.Tokens {
 			return err
 		}
-		return change{Tx: tx, office: o, Person: holder}.record(nouns[kind]+".revoked", id)
+		remaining, err := c.Tokens(c.Account.Subject, store.Page{Limit: math.MaxInt32})
+		if err != nil {
+			return err
+		}
+		return c.revokeChildren(id, remaining)
 	})
+}
+
+func (c change) revoke(kind store.Kind, id, detail string) error {
+	if _, err := c.Delete(kind, c.Account.Subject, id); err != nil {
+		return err
+	}
+	return c.record(nouns[kind]+".revoked", detail)
+}
+
+func (c change) revokeChildren(parent string, among []store.Token) error {
+	for _, child := range among {
+		if child.Parent != parent {
+			continue
+		}
+		if err := c.revoke(store.Tokens, child.ID, child.ID+", made by the token "+parent); err != nil {
+			return err
+		}
+		if err := c.revokeChildren(child.ID, among); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // RevokeAll ends an account's logins or tokens, and counts them.

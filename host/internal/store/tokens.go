@@ -9,6 +9,8 @@ type Token struct {
 	Scopes []string `json:"scopes"`
 	// Service exempts the token from needing its identity confirmed.
 	Service bool `json:"service"`
+	// Parent is the id of the token that made it, if one did.
+	Parent string `json:"parent,omitempty"`
 }
 
 // HeldToken is a token and whose it is.
@@ -17,10 +19,10 @@ type HeldToken struct {
 	Person Person
 }
 
-const tokenColumns = credentialColumns + ", c.name, c.scopes, c.service"
+const tokenColumns = credentialColumns + ", c.name, c.scopes, c.service, c.parent"
 
 func (t *Token) fields() []any {
-	return append(t.Credential.fields(), &t.Name, fromJSON[[]string]{&t.Scopes}, &t.Service)
+	return append(t.Credential.fields(), &t.Name, fromJSON[[]string]{&t.Scopes}, &t.Service, &t.Parent)
 }
 
 func (t *HeldToken) fields() []any { return slices.Concat(t.Token.fields(), t.Person.fields()) }
@@ -43,9 +45,9 @@ func (tx *Tx) AddToken(t Token) error {
 	_, err := tx.exec(`
 		INSERT INTO tokens (
 			env, id, hash, identity, created_at, expires_at, used_at, refreshed_at, refreshed_config,
-			refresh_lease, name, scopes, service)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, 0, $10, $11, $12)`,
+			refresh_lease, name, scopes, service, parent)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, 0, $10, $11, $12, $13)`,
 		t.ID, t.Hash, t.Identity, t.CreatedAt, t.ExpiresAt, t.UsedAt, t.RefreshedAt, t.RefreshedConfig,
-		t.Name, toJSON(t.Scopes), t.Service)
+		t.Name, toJSON(t.Scopes), t.Service, t.Parent)
 	return err
 }

@@ -87,6 +87,9 @@ func New(env *live.Env, req Request, parent *store.Token) (store.Token, string, 
 	}
 	// It has never been refreshed, so that a chain of new tokens cannot put that off.
 	made.CreatedAt, made.ExpiresAt = now, expires
+	if parent != nil {
+		made.Parent = parent.ID
+	}
 	return made, secret, nil
 }
 

@@ -71,6 +71,7 @@ CREATE TABLE tokens (
     name             TEXT    NOT NULL,
     scopes           TEXT    NOT NULL,
     service          BOOLEAN NOT NULL,
+    parent           label   NOT NULL,
     created_at       BIGINT  NOT NULL,
     expires_at       BIGINT  NOT NULL,
     used_at          BIGINT  NOT NULL,

@@ -66,6 +66,7 @@ CREATE TABLE tokens (
     name             TEXT    NOT NULL,
     scopes           TEXT    NOT NULL, -- a JSON list
     service          BOOLEAN NOT NULL,
+    parent           TEXT    NOT NULL, -- the id of the token that made it, or empty
     created_at       BIGINT  NOT NULL,
     expires_at       BIGINT  NOT NULL,
     used_at          BIGINT  NOT NULL,
