@@ -77,6 +77,19 @@ func TestGuessesAreCountedAcrossSpellingsAndNames(t *testing.T) {
 	s.tryPassword("carol", rig.Password).Want(200)
 }
 
+func TestAPasswordFormCarriesOneName(t *testing.T) {
+	s := newSite(t)
+	s.addUser("carol")
+	agent := s.stranger()
+	action, form := agent.Open(s.login("/login/staff")).Form("password")
+	form.Set("password", rig.Password)
+	agent.PostForm(action+"?username=carol", form).Want(400, "one name")
+	form["username"] = []string{"carol", "dave"}
+	agent.PostForm(action, form).Want(400, "one name")
+	form.Set("username", "carol")
+	agent.PostForm(action, form).Want(303)
+}
+
 func TestParallelGuessesCannotOutrunTheCountAndParallelSignInsPass(t *testing.T) {
 	s := newSite(t, "logins_per_minute: 0", "logins_per_minute: 0, password_failures: 3")
 	s.addUser("carol")
@@ -158,7 +171,8 @@ func TestARemovedUsersNamesakeInheritsNothing(t *testing.T) {
 	s.awaitStatus(carol, s.wiki("/"), 401)
 	s.stranger().As("c").Open(s.login("/login/corp")).Want(403, "disabled")
 
-	if added := s.Try(rig.Password, "user", "add", "Carol", "--password-stdin", "--env", "prod"); !strings.Contains(added.Stderr, "is disabled") {
+	added := s.Try(rig.Password, "user", "add", "Carol", "--password-stdin", "--env", "prod")
+	if !strings.Contains(added.Stderr, "is disabled") {
 		t.Errorf("no warning in %+v", added)
 	}
 	s.tryPassword("carol", rig.Password).Want(403, "disabled")

@@ -27,7 +27,13 @@ const (
 // A guess is counted before it is judged, so that parallel ones cannot outrun
 // the count, and guesses at one name take turns, so that a person's own
 // simultaneous sign-ins do not look like failures.
-func (s *Service) tryPassword(ctx context.Context, env *live.Env, attempt Attempt, cb core.Callback, visitor Visitor) (core.Identity, error) {
+func (s *Service) tryPassword(
+	ctx context.Context, env *live.Env, attempt Attempt, cb core.Callback, visitor Visitor,
+) (core.Identity, error) {
+	// The name that is counted must be the only one that the provider could read.
+	if len(cb.Form["username"]) > 1 || cb.Query.Has("username") {
+		return core.Identity{}, fault.Invalid("username", "Give one name, in the form.")
+	}
 	provider := env.Provider(attempt.Provider)
 	limits := s.live.Current().Config.Limits
 	guess := guess{
@@ -136,7 +142,9 @@ func PasswordCallback(username, password string) core.Callback {
 }
 
 // ConfirmPassword checks that a signed-in person knows an identity's password.
-func (s *Service) ConfirmPassword(ctx context.Context, caller *session.Caller, identity store.Identity, password string, visitor Visitor) error {
+func (s *Service) ConfirmPassword(
+	ctx context.Context, caller *session.Caller, identity store.Identity, password string, visitor Visitor,
+) error {
 	env := caller.Env
 	attempt, _, err := s.Begin(ctx, env, env.Provider(identity.Provider), Intent{}, visitor)
 	if err != nil {
