@@ -11,7 +11,7 @@ import (
 
 func BenchmarkEnvironments(b *testing.B) {
 	confine(b)
-	idp, upstream := rig.NewIdP(b), startFloor(b, false)
+	idp, upstream := rig.NewIdP(b), startFloor(b)
 	const others = `
       local: {plugin: local}
       github: {plugin: github, config: {client_id: a, client_secret: b, url: "http://127.0.0.1:1"}}`

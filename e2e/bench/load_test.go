@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"fmt"
 	"net/http"
 	"os"
@@ -23,9 +24,11 @@ type load struct {
 	headers []string // names and values
 	// script, if set, is a Lua file that varies the requests.
 	script string
-	// refused means that no request may succeed, where otherwise all must.
-	refused bool
+	// connections has a default.
+	connections int
 }
+
+const connections = 32
 
 type result struct {
 	rate float64
@@ -35,15 +38,16 @@ type result struct {
 func (r result) String() string { return fmt.Sprintf("%.0f/s, p99 %v", r.rate, r.p99) }
 
 var (
-	totalLine  = regexp.MustCompile(`(\d+) requests in`)
-	rateLine   = regexp.MustCompile(`Requests/sec:\s*([\d.]+)`)
-	p99Line    = regexp.MustCompile(`99%\s+(\S+)`)
-	failedLine = regexp.MustCompile(`Non-2xx or 3xx responses: (\d+)`)
+	rateLine = regexp.MustCompile(`Requests/sec:\s*([\d.]+)`)
+	p99Line  = regexp.MustCompile(`99%\s+(\S+)`)
 )
 
 func (l load) command(b *testing.B, seconds int) *exec.Cmd {
 	// With this Accept nobody redirects, which wrk would count as success.
-	args := []string{"-t1", "-c32", fmt.Sprintf("-d%ds", seconds), "--timeout=30s", "--latency", "-H", "Accept: application/json"}
+	args := []string{
+		"-t1", fmt.Sprint("-c", cmp.Or(l.connections, connections)), fmt.Sprintf("-d%ds", seconds),
+		"--timeout=30s", "--latency", "-H", "Accept: application/json",
+	}
 	for pair := range slices.Chunk(l.headers, 2) {
 		args = append(args, "-H", pair[0]+": "+pair[1])
 	}
@@ -53,17 +57,9 @@ func (l load) command(b *testing.B, seconds int) *exec.Cmd {
 	return exec.Command(rig.Need(b, "wrk"), append(args, l.url)...)
 }
 
-// read voids a run with any wrong status.
 func (l load) read(b *testing.B, output string) result {
 	b.Helper()
-	failed, want := "0", "0"
-	if match := failedLine.FindStringSubmatch(output); match != nil {
-		failed = match[1]
-	}
-	if l.refused {
-		want = totalLine.FindStringSubmatch(output)[1]
-	}
-	if failed != want || strings.Contains(output, "Socket errors") {
+	if strings.Contains(output, "Socket errors") {
 		b.Fatalf("the run of %s is void:\n%s", l.name, output)
 	}
 	rate, _ := strconv.ParseFloat(rateLine.FindStringSubmatch(output)[1], 64)
@@ -71,9 +67,14 @@ func (l load) read(b *testing.B, output string) result {
 	return result{rate, p99}
 }
 
+// run voids a run in which any request fails.
 func (l load) run(b *testing.B, seconds int) result {
 	b.Helper()
-	return l.read(b, rig.Output(b, l.command(b, seconds)))
+	output := rig.Output(b, l.command(b, seconds))
+	if strings.Contains(output, "Non-2xx") {
+		b.Fatalf("the run of %s is void:\n%s", l.name, output)
+	}
+	return l.read(b, output)
 }
 
 // contest runs the loads in turn, several times over, and returns their medians.

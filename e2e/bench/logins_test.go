@@ -52,7 +52,7 @@ func seed(b *testing.B, db *sql.DB, logins int) {
 		SELECT env, 'corp:p' || n, 'corp:p' || n, provider, authority, replace(profile, 'alice', 'p' || n), search, created_at, confirmed_at
 		FROM identities, seed WHERE kind = 'token' AND subject = 'corp:alice'`)
 	run(`INSERT INTO tokens
-		SELECT env, s.id, s.hash, 'corp:p' || n, 'bench', '["app:home","wiki:read"]', false,
+		SELECT env, s.id, s.hash, 'corp:p' || n, 'bench', '["app:home","wiki:read"]', false, '',
 			created_at, expires_at, used_at, refreshed_at, refreshed_config, 0
 		FROM logins, seed s WHERE kind = 'token' AND identity = 'corp:alice' ORDER BY s.id`)
 	run(fmt.Sprintf(`INSERT INTO logins
@@ -101,7 +101,7 @@ func benchmarkLogins(b *testing.B, database string, stored int) {
 		server := rig.NewPostgres(b)
 		top, driver, source = server.Config(), "pgx", server.URL+"&search_path=foyer"
 	}
-	f := prepareFoyer(b, top, environment("prod", rig.NewIdP(b), startFloor(b, false), "")).start()
+	f := prepareFoyer(b, top, environment("prod", rig.NewIdP(b), startFloor(b), "")).start()
 	f.signIn("prod", "login")
 	f.Stop(syscall.SIGTERM)
 	if source == "" {
@@ -122,8 +122,10 @@ func benchmarkLogins(b *testing.B, database string, stored int) {
 	report(inTurn.name, "%v", cold)
 	inTurn.run(b, 2+int(inUse/cold.rate))
 
-	results := contest(b, f.picking(name+"one in use", "Cookie", cookie, 1, true), f.picking(name+"50,000 in use", "Cookie", cookie, inUse, true))
-	report(name+"ratio", "%.2f of the one-login rate, with a peak of %.0f MB", results[1].rate/results[0].rate, megabytes(b, f.PID(), "VmHWM"))
+	results := contest(b, f.picking(name+"one in use", "Cookie", cookie, 1, true),
+		f.picking(name+"50,000 in use", "Cookie", cookie, inUse, true))
+	report(name+"ratio", "%.2f of the one-login rate, with a peak of %.0f MB",
+		results[1].rate/results[0].rate, megabytes(b, f.PID(), "VmHWM"))
 
 	if database == "SQLite" && stored == 100_000 {
 		f.Stop(syscall.SIGTERM)

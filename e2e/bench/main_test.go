@@ -21,6 +21,8 @@ import (
 	"github.com/foyer-auth/foyer/e2e/internal/rig"
 )
 
+const serverCore, loadCore = "0", "1"
+
 var (
 	rounds  = flag.Int("rounds", 5, "how often each contestant runs")
 	seconds = flag.Int("seconds", 3, "length of each run")
@@ -37,7 +39,7 @@ func TestMain(m *testing.M) {
 // confine moves this process, and so all that it starts, to the second core.
 func confine(b *testing.B) {
 	b.Helper()
-	rig.Output(b, exec.Command(rig.Need(b, "taskset"), "--all-tasks", "--cpu-list", "--pid", "1", strconv.Itoa(os.Getpid())))
+	rig.Output(b, exec.Command(rig.Need(b, "taskset"), "--all-tasks", "--cpu-list", "--pid", loadCore, strconv.Itoa(os.Getpid())))
 }
 
 // pinned returns cmd to be run on a list of cores.
@@ -48,7 +50,7 @@ func pinned(cores string, cmd *exec.Cmd) *exec.Cmd {
 }
 
 func report(name, format string, args ...any) {
-	fmt.Printf("%-46s %s\n", name, fmt.Sprintf(format, args...))
+	fmt.Printf("%-52s %s\n", name, fmt.Sprintf(format, args...))
 }
 
 func median[T float64 | time.Duration](values []T) T {
@@ -87,16 +89,16 @@ func megabytes(b *testing.B, pid int, line string) float64 {
 	return total
 }
 
-// startFloor runs the empty handler, as a contestant or as the app.
-func startFloor(b *testing.B, contestant bool) string {
+// startFloor runs the empty handler as the app.
+func startFloor(b *testing.B) string { return startFloorOn(b, loadCore) }
+
+// startFloorOn runs a handler that only sends headers, given as names and values.
+func startFloorOn(b *testing.B, core string, headers ...string) string {
 	b.Helper()
 	dir, port := b.TempDir(), rig.FreePort(b)
 	rig.Must(b, rig.GoBuild(dir, false, "./e2e/bench/floor"))
 	address := fmt.Sprintf("127.0.0.1:%d", port)
-	cmd := exec.Command(filepath.Join(dir, "floor"), address)
-	if contestant {
-		cmd = pinned("0", cmd)
-	}
-	rig.Spawn(b, cmd).AwaitPort(b, port)
+	cmd := exec.Command(filepath.Join(dir, "floor"), append([]string{address}, headers...)...)
+	rig.Spawn(b, pinned(core, cmd)).AwaitPort(b, port)
 	return "http://" + address
 }

@@ -21,7 +21,7 @@ type contestants struct {
 func startBoth(b *testing.B) contestants {
 	b.Helper()
 	confine(b)
-	idp, upstream := rig.NewIdP(b), startFloor(b, false)
+	idp, upstream := rig.NewIdP(b), startFloor(b)
 	return contestants{prepareFoyer(b, "", environment("prod", idp, upstream, "")).start(), startPeer(b, idp, upstream)}
 }
 
@@ -35,18 +35,29 @@ func (p peer) signIn(b *testing.B) string {
 func BenchmarkCheck(b *testing.B) {
 	c := startBoth(b)
 	own := c.foyer.check("check: Foyer", "wiki-prod", "Cookie", c.foyer.signIn("prod", "wiki"))
-	// All three get the same request, but for the cookie.
+	var identity []string
+	for name, values := range rig.NewAgent(b).Fetch(own.url, own.headers...).Want(200).Header {
+		if strings.HasPrefix(name, "X-User-") {
+			identity = append(identity, name, values[0])
+		}
+	}
+	// All get the same request, but for the cookie.
+	const path = "/_foyer/check/nginx"
 	results := contest(b, own,
-		load{name: "check: empty handler", url: startFloor(b, true) + "/_foyer/check/nginx", headers: own.headers},
-		load{name: "check: oauth2-proxy", url: c.peer.url + "/oauth2/auth", headers: append(own.headers[:4:4], "Cookie", c.peer.signIn(b))})
-	report("check: ratios", "%.2f of the empty handler, %.2fx oauth2-proxy", results[0].rate/results[1].rate, results[0].rate/results[2].rate)
+		load{name: "check: oauth2-proxy", url: c.peer.url + "/oauth2/auth", headers: append(own.headers[:4:4], "Cookie", c.peer.signIn(b))},
+		load{name: "check: empty handler", url: startFloorOn(b, serverCore) + path, headers: own.headers},
+		load{name: "check: only the same headers", url: startFloorOn(b, serverCore, identity...) + path, headers: own.headers})
+	rate := results[0].rate
+	report("check: ratios", "%.2fx oauth2-proxy, %.2f of the empty handler, %.2f of only the headers",
+		rate/results[1].rate, rate/results[2].rate, rate/results[3].rate)
 }
 
 func BenchmarkProxy(b *testing.B) {
 	c := startBoth(b)
 	host := strings.TrimPrefix(c.foyer.URL("wiki-prod", ""), "http://")
+	cookie := c.foyer.signIn("prod", "wiki")
 	results := contest(b,
-		load{name: "proxy: Foyer", url: c.foyer.address("/page"), headers: []string{"Host", host, "Cookie", c.foyer.signIn("prod", "wiki")}},
+		load{name: "proxy: Foyer", url: c.foyer.address("/page"), headers: []string{"Host", host, "Cookie", cookie}},
 		load{name: "proxy: oauth2-proxy", url: c.peer.url + "/page", headers: []string{"Cookie", c.peer.signIn(b)}})
 	report("proxy: ratio", "%.2fx oauth2-proxy", results[0].rate/results[1].rate)
 }
@@ -90,7 +101,8 @@ func BenchmarkIdleMemory(b *testing.B) {
 	c.peer.signIn(b)
 	time.Sleep(10 * time.Second) // being idle is what is measured
 	for name, pid := range map[string]int{"Foyer and oidc": c.foyer.PID(), "oauth2-proxy": c.peer.PID()} {
-		report("idle memory: "+name, "%.1f MB resident, of which %.1f MB is mapped from files", megabytes(b, pid, "VmRSS"), megabytes(b, pid, "RssFile"))
+		report("idle memory: "+name, "%.1f MB resident, of which %.1f MB is mapped from files",
+			megabytes(b, pid, "VmRSS"), megabytes(b, pid, "RssFile"))
 	}
 }
 
@@ -106,7 +118,7 @@ func BenchmarkStart(b *testing.B) {
       telegram: {plugin: telegram, config: {mode: widget, bot_token: "1:abcdefghijklmnopqrstuvwxyz", url: "http://127.0.0.1:1"}}
       ldap: {plugin: ldap, config: {url: "ldap://127.0.0.1:1", base_dn: "dc=example"}}`))
 	f.Run("check")
-	for _, cores := range []string{"0", "0,1"} {
+	for _, cores := range []string{serverCore, serverCore + "," + loadCore} {
 		var times []time.Duration
 		for range *rounds {
 			times = append(times, f.startOn(cores).readyAfter)

@@ -31,7 +31,7 @@ func startPeer(b *testing.B, idp *rig.IdP, upstream string) peer {
 	}
 	port := rig.FreePort(b)
 	url := fmt.Sprintf("http://localhost:%d", port)
-	process := rig.Spawn(b, pinned("0", exec.Command(binary,
+	process := rig.Spawn(b, pinned(serverCore, exec.Command(binary,
 		fmt.Sprintf("--http-address=127.0.0.1:%d", port), "--upstream="+upstream, "--redirect-url="+url+"/oauth2/callback",
 		"--provider=oidc", "--oidc-issuer-url="+idp.URL, "--client-id=foyer", "--client-secret=secret",
 		"--code-challenge-method=S256", "--email-domain=*", "--skip-provider-button",
@@ -70,11 +70,12 @@ func prepareFoyer(b *testing.B, top, environments string) *foyer {
 	if !strings.Contains(top, "limits:") {
 		top += "limits: {logins_per_minute: 0}\n"
 	}
-	f.Configure(fmt.Sprintf("metrics_listen: 127.0.0.1:%d\ntrusted_proxies: [127.0.0.1]\n%senvironments:%s", rig.FreePort(b), top, environments))
+	f.Configure(fmt.Sprintf("metrics_listen: 127.0.0.1:%d\ntrusted_proxies: [127.0.0.1]\n%senvironments:%s",
+		rig.FreePort(b), top, environments))
 	return f
 }
 
-func (f *foyer) start() *foyer { return f.startOn("0") }
+func (f *foyer) start() *foyer { return f.startOn(serverCore) }
 
 func (f *foyer) startOn(cores string) *foyer {
 	f.b.Helper()
