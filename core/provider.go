@@ -101,7 +101,8 @@ type Identity struct {
 	EmailVerified Verification
 	Groups        []string
 
-	// Claims is a JSON object of what the IdP said.
+	// Claims is a JSON object of what the IdP said. The host neither stores it
+	// nor passes it to apps.
 	Claims json.RawMessage
 	// SessionID is the IdP's own session, by which its logout messages find logins.
 	SessionID string

@@ -18,7 +18,8 @@ func wantProblem(t *testing.T, reply rig.Reply, status int, field string) {
 	t.Helper()
 	var p problem
 	err := json.Unmarshal([]byte(reply.Body), &p)
-	if err != nil || reply.Status != status || p.Error.Field != field || p.Error.Code == "" || p.Error.Message == "" || p.Error.Reference == "" {
+	if err != nil || reply.Status != status || p.Error.Field != field ||
+		p.Error.Code == "" || p.Error.Message == "" || p.Error.Reference == "" {
 		t.Errorf("want a %d about %q, got %s", status, field, reply)
 	}
 }
@@ -194,7 +195,9 @@ func TestDisablingAndRemovingTakeEffectAtOnce(t *testing.T) {
 	program.Fetch(s.wiki("/")).Want(401)
 
 	log := s.cli("audit", "--subject", "corp:alice")
-	for _, action := range []string{"sign_in ", "token.created", "account.disabled", "sign_in.failed", "account.enabled", "account.removed", "corp:root", "127.0.0.1"} {
+	for _, action := range []string{
+		"sign_in ", "token.created", "account.disabled", "sign_in.failed", "account.enabled", "account.removed", "corp:root", "127.0.0.1",
+	} {
 		if !strings.Contains(log, action) {
 			t.Errorf("the audit log lacks %s:\n%s", action, log)
 		}

@@ -59,7 +59,8 @@ func TestTheEmbeddedExampleSignsInAndGuardsItsRoutes(t *testing.T) {
 	token := f.Run("token", "create", "--subject", "local:carol", "--name", "t", "--scope", "app:notes,notes:write")
 	carol.Step(at("/api/whoami")).Want(401)
 	rig.NewAgent(t).Fetch(at("/api/whoami"), "Authorization", "Bearer "+token).Want(200, "local:carol")
-	rig.NewAgent(t).PostForm(at("/notes"), url.Values{"text": {"by token"}}, "X-Foyer-Token", token).Want(200, "local:carol wrote: by token")
+	rig.NewAgent(t).PostForm(at("/notes"), url.Values{"text": {"by token"}}, "X-Foyer-Token", token).
+		Want(200, "local:carol wrote: by token")
 
 	if code := app.Stop(syscall.SIGTERM); code != 0 || strings.Contains(app.Output(), "did not call") {
 		t.Errorf("exit %d, with %s", code, app.Output())

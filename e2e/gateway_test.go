@@ -177,7 +177,8 @@ func TestWebSocketsNeedOurOriginAndEndWithTheirAccess(t *testing.T) {
 	s := newSite(t)
 	s.app.Mux.HandleFunc("/socket", echoUpgrades)
 	upgrade := func(agent *rig.Agent, protocol, origin string) (int, net.Conn) {
-		resp, conn := s.dial("GET", "wiki.localhost", "/socket", s.cookieLine(agent), "Connection: Upgrade", "Upgrade: "+protocol, "Origin: "+origin)
+		resp, conn := s.dial("GET", "wiki.localhost", "/socket", s.cookieLine(agent),
+			"Connection: Upgrade", "Upgrade: "+protocol, "Origin: "+origin)
 		defer resp.Body.Close()
 		return resp.StatusCode, conn
 	}

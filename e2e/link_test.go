@@ -131,7 +131,8 @@ func TestLinkingOffHoldsEitherWayAndForOldLinks(t *testing.T) {
 		question := agent.As("new").Open(s.login(start)).Want(200, "cannot be linked")
 		agent.Submit(question, "answer", "answer", "link").Want(403)
 	}
-	if merge := s.Try("", "account", "merge", "social:c", "corp:bob", "--env", "prod"); merge.Code != 1 || !strings.Contains(merge.Stderr, "linking: false") {
+	merge := s.Try("", "account", "merge", "social:c", "corp:bob", "--env", "prod")
+	if merge.Code != 1 || !strings.Contains(merge.Stderr, "linking: false") {
 		t.Errorf("merge: %+v", merge)
 	}
 }

@@ -35,7 +35,8 @@ func TestAChangeNeedsOurOriginAndTheLoginsOwnCSRFToken(t *testing.T) {
 	if allowed := alice.Fetch(s.api("/me"), "Origin", s.wiki("")).Header.Get("Access-Control-Allow-Origin"); allowed != "" {
 		t.Errorf("an app may read the API: %s", allowed)
 	}
-	trusted := alice.PostJSON(s.api("/logout"), "", "X-CSRF-Token", token, "Sec-Fetch-Site", "cross-site", "Origin", "http://spa.localhost:3000")
+	trusted := alice.PostJSON(s.api("/logout"), "",
+		"X-CSRF-Token", token, "Sec-Fetch-Site", "cross-site", "Origin", "http://spa.localhost:3000")
 	if trusted.Want(200).Header.Get("Access-Control-Allow-Origin") != "http://spa.localhost:3000" {
 		t.Errorf("a trusted origin cannot read %v", trusted.Header)
 	}
@@ -82,7 +83,9 @@ func TestUseOfAnyCookieKeepsALoginFromGoingIdle(t *testing.T) {
 	s.me(busy)
 	// Asking after the idle login would keep it alive, so only the clock can say when.
 	past := time.Now().Add(4500 * time.Millisecond)
-	rig.Eventually(t, "the limit has passed", func() bool { return busy.Fetch(s.wiki("/")).Want(200).Status == 200 && time.Now().After(past) })
+	rig.Eventually(t, "the limit has passed", func() bool {
+		return busy.Fetch(s.wiki("/")).Want(200).Status == 200 && time.Now().After(past)
+	})
 	busy.Fetch(s.api("/me")).Want(200)
 	idle.Fetch(s.wiki("/")).Want(401)
 	idle.Fetch(s.api("/me")).Want(401)
@@ -180,7 +183,8 @@ func TestPagesAndCookiesCarryTheirProtections(t *testing.T) {
 		"Set-Cookie":              {"foyer.prod.state.", "HttpOnly", "SameSite=Lax", "Max-Age=600"},
 	} {
 		for _, part := range want {
-			if got := page.Header.Get(header); !strings.Contains(got, part) || strings.Contains(got, "Domain") || strings.Contains(got, "unsafe") {
+			got := page.Header.Get(header)
+			if !strings.Contains(got, part) || strings.Contains(got, "Domain") || strings.Contains(got, "unsafe") {
 				t.Errorf("%s is %q, want %q in it", header, got, part)
 			}
 		}

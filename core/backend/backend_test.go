@@ -98,11 +98,12 @@ func TestMiddlewareStripsAndRefusesOrRedirects(t *testing.T) {
 		"forged":           {v.Require(show), identity.Header(), "401 "},
 		"forged, optional": {v.Optional(show), http.Header{"X-User-Sub": {"a"}, "X_user_sub": {"b"}}, "200 |"},
 		"signed, optional": {v.Optional(show), good(), "200 corp:1|corp:1"},
-		"a navigation":     {v.Require(show), page(http.Header{}), "302 https://login.example.com/login?next=https%3A%2F%2Fwiki.example.com%2Fa%3Fb%3D1%26c"},
-		"a wrong secret":   {v.Require(show), page(signed(identity, "another", origin, time.Minute)), "401 "},
-		"permitted":        {v.Require(backend.RequirePermission("wiki:write")(show)), good(), "200 corp:1|corp:1"},
-		"not permitted":    {v.Require(backend.RequirePermission("mail:read")(show)), good(), "403 "},
-		"never verified":   {backend.RequirePermission("wiki:write")(show), good(), "401 "},
+		"a navigation": {v.Require(show), page(http.Header{}),
+			"302 https://login.example.com/login?next=https%3A%2F%2Fwiki.example.com%2Fa%3Fb%3D1%26c"},
+		"a wrong secret": {v.Require(show), page(signed(identity, "another", origin, time.Minute)), "401 "},
+		"permitted":      {v.Require(backend.RequirePermission("wiki:write")(show)), good(), "200 corp:1|corp:1"},
+		"not permitted":  {v.Require(backend.RequirePermission("mail:read")(show)), good(), "403 "},
+		"never verified": {backend.RequirePermission("wiki:write")(show), good(), "401 "},
 	} {
 		w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/a?b=1&c", nil)
 		r.Header = c.header

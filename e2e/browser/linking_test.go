@@ -78,7 +78,8 @@ func TestLinkingAccounts(t *testing.T) {
 
 	t.Run("an unsolicited response never links, even while a link is under way", func(t *testing.T) {
 		tab := asStaff(t, "erin").Open(account).Click("Link campus").Want(http.StatusOK, samlForm)
-		authenticate(tab.Open(s.tile(saml, "campus", s.wiki("/"))), "bob").Want(http.StatusOK, "who is new here").WantNo("Link it to my account")
+		authenticate(tab.Open(s.tile(saml, "campus", s.wiki("/"))), "bob").
+			Want(http.StatusOK, "who is new here").WantNo("Link it to my account")
 
 		// Nor by an answer that the page does not offer.
 		chrome.Eval[string](tab, `document.querySelector("button[value=stay]").value = "link"`)

@@ -77,7 +77,8 @@ func TestBrandedPagesAndThoseThatPassBy(t *testing.T) {
 		}
 	}
 
-	tab := chrome.NewWindow(t).Open(s.via("broken")).Want(http.StatusServiceUnavailable, "Temporarily unavailable").Inspect("branded-outage")
+	tab := chrome.NewWindow(t).Open(s.via("broken")).
+		Want(http.StatusServiceUnavailable, "Temporarily unavailable").Inspect("branded-outage")
 	tab.OpenUntil(s.via("campus"), "Continue").Inspect("branded-post")
 	wantLogo(tab.Open(s.wiki("/")).Want(http.StatusOK, "Example Corp", "Unavailable").Inspect("branded-chooser"))
 	withPassword(tab.Click("Username and password").Inspect("branded-password"), "carol").WantSubject("staff:carol")

@@ -57,7 +57,8 @@ func (p proxied) forgedIdentity(t *testing.T) {
 	p.raw(t, "wiki", "GET /", p.alice).wantSubject("corp:alice")
 	// The shipped files know nothing of Remote-User, which is in the app's "headers".
 	for _, name := range append(backend.HeaderNames(), "Remote-User") {
-		for _, spelling := range []string{name, strings.ToLower(name), strings.ReplaceAll(name, "-", "_"), strings.ReplaceAll(name, "-", ".")} {
+		spellings := []string{name, strings.ToLower(name), strings.ReplaceAll(name, "-", "_"), strings.ReplaceAll(name, "-", ".")}
+		for _, spelling := range spellings {
 			forged := spelling + ": forged"
 			for _, reply := range []rawReply{
 				p.raw(t, "wiki", "GET /healthz", forged),
@@ -111,7 +112,8 @@ func (p proxied) paths(t *testing.T) {
 	} {
 		p.raw(t, "wiki", "GET "+target).wantRefused()
 	}
-	for _, target := range []string{"/private/a", "/PRIVATE/a", "/private", "/%70rivate/a", "//private/a", "/x/../private/a", "/private;x/a"} {
+	targets := []string{"/private/a", "/PRIVATE/a", "/private", "/%70rivate/a", "//private/a", "/x/../private/a", "/private;x/a"}
+	for _, target := range targets {
 		p.raw(t, "wiki", "GET "+target, p.alice).wantStatus(http.StatusForbidden)
 		p.raw(t, "wiki", "GET "+target, p.editor).wantSubject("corp:editor")
 	}
@@ -189,7 +191,8 @@ func (p proxied) checks(t *testing.T) {
 			p.raw(t, name, "GET /_foyer/check/"+check, question...).wantStatus(http.StatusNotFound)
 			for _, prefix := range []string{
 				"//_foyer/check/", "/_foyer//check/", "/%5ffoyer/check/", "/_foyer/%63heck/", "/_foyer/check%2f", "/_foyer%2fcheck/",
-				"/_foyer/./check/", "/x/../_foyer/check/", "/_foyer/x/../check/", "/_FOYER/check/", "/_foyer/CHECK/", p.at(name, "/_foyer/check/"),
+				"/_foyer/./check/", "/x/../_foyer/check/", "/_foyer/x/../check/",
+				"/_FOYER/check/", "/_foyer/CHECK/", p.at(name, "/_foyer/check/"),
 			} {
 				if reply := p.raw(t, name, "GET "+prefix+check, question...); reply.Header.Get("X-User-Sig") != "" {
 					t.Errorf("a visitor reached a check: %s", reply)
@@ -253,7 +256,8 @@ func (p proxied) uploads(t *testing.T) {
 	body := strings.Repeat("0123456789abcdef", 1<<19)
 	header := rig.Headers("Cookie", strings.TrimPrefix(p.editor, "Cookie: "))
 	for _, method := range []string{http.MethodPost, http.MethodPut, http.MethodDelete, "PROPFIND"} {
-		newAgent(t).Do(method, p.wiki("/edit/upload"), header, body).Want(http.StatusOK, fmt.Sprintf("%s %x", method, sha256.Sum256([]byte(body))))
+		newAgent(t).Do(method, p.wiki("/edit/upload"), header, body).
+			Want(http.StatusOK, fmt.Sprintf("%s %x", method, sha256.Sum256([]byte(body))))
 	}
 	p.raw(t, "wiki", "POST /edit/upload", p.alice, "Content-Length: 0").wantStatus(http.StatusForbidden)
 }

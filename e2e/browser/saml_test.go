@@ -32,7 +32,8 @@ func TestSAMLInEachModeOfSimpleSAMLphp(t *testing.T) {
 	}
 	var providers strings.Builder
 	for _, mode := range modes {
-		fmt.Fprintf(&providers, "\n      %s: {plugin: saml, config: {name_id_format: email, %s, %s}}", mode.id, mode.config, mode.idp.Config())
+		fmt.Fprintf(&providers, "\n      %s: {plugin: saml, config: {name_id_format: email, %s, %s}}", mode.id, mode.config,
+			mode.idp.Config())
 	}
 	s.serve("\n    providers:" + providers.String() + twoApps)
 
@@ -80,7 +81,10 @@ func TestSAMLSessionsWithSimpleSAMLphp(t *testing.T) {
 	s.serve(`
     providers:
       campus: {plugin: saml, config: {` + idp.Config() + `}}
-      tiles: {plugin: saml, idp_logout: false, config: {allow_idp_initiated: true, attributes: {subject: uid}, ` + idp.Config() + `}}` + twoApps)
+      tiles:
+        plugin: saml
+        idp_logout: false
+        config: {allow_idp_initiated: true, attributes: {subject: uid}, ` + idp.Config() + `}` + twoApps)
 	s.register(idp, "campus", "tiles")
 	signIn := func(t *testing.T) *chrome.Tab {
 		t.Helper()
@@ -110,7 +114,8 @@ func TestSAMLSessionsWithSimpleSAMLphp(t *testing.T) {
 	})
 
 	t.Run("where not allowed, a tile starts a normal sign-in", func(t *testing.T) {
-		authenticate(chrome.New(t).Open(s.tile(idp, "campus", s.wiki("/tile"))), "bob").WantURL(s.wiki("/tile")).Want(http.StatusOK, "Bob Example")
+		authenticate(chrome.New(t).Open(s.tile(idp, "campus", s.wiki("/tile"))), "bob").
+			WantURL(s.wiki("/tile")).Want(http.StatusOK, "Bob Example")
 
 		// Someone else's response opens nothing: the browser must sign in for itself.
 		action, form := response(t, s.tile(idp, "campus", s.wiki("/")))

@@ -71,7 +71,8 @@ func (w *world) sql(statements string) {
 		w.postgres.SQL("SET search_path = foyer; " + statements)
 		return
 	}
-	rig.Output(w.t, exec.Command(rig.Need(w.t, "sqlite3"), "-cmd", ".timeout 20000", w.sqliteFile(), "PRAGMA foreign_keys = ON; "+statements))
+	rig.Output(w.t, exec.Command(rig.Need(w.t, "sqlite3"), "-cmd", ".timeout 20000", w.sqliteFile(),
+		"PRAGMA foreign_keys = ON; "+statements))
 }
 
 func TestNothingIsLostUnderFaults(t *testing.T) {

@@ -91,7 +91,8 @@ func (r *record) summary() string {
 		if a.status != http.StatusOK || a.credential.revoked.IsZero() {
 			continue
 		}
-		if late := a.from.Sub(a.credential.revoked); r.excusedUntil(a.credential.revoked, time.Second).Sub(a.credential.revoked) > time.Second {
+		late := a.from.Sub(a.credential.revoked)
+		if r.excusedUntil(a.credential.revoked, time.Second).Sub(a.credential.revoked) > time.Second {
 			latestInOutage = max(latestInOutage, late)
 		} else {
 			latest = max(latest, late)

@@ -89,7 +89,8 @@ func TestAKubernetesSymlinkSwapIsFollowed(t *testing.T) {
 func TestAnEnvironmentComesAndGoesWithItsFile(t *testing.T) {
 	s := newSite(t)
 	add := func() {
-		s.WriteFile("environments/test.yaml", "url: http://test.localhost:$PORT\nproviders: {corp: {plugin: oidc, config: "+s.idp.Config()+"}}\n")
+		s.WriteFile("environments/test.yaml",
+			"url: http://test.localhost:$PORT\nproviders: {corp: {plugin: oidc, config: "+s.idp.Config()+"}}\n")
 	}
 	alice, me := s.stranger(), s.URL("test", "/api/v1/me")
 	s.AwaitReload(add)

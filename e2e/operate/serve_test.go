@@ -129,7 +129,8 @@ func TestRotatingTheSecretSignsNobodyOut(t *testing.T) {
 	authorize := underWay.OpenUntil(s.wiki("/"), "/authorize")
 	wantRefused := func(keys string) {
 		t.Helper()
-		if result := s.Configure(s.config("#top", keys)).Try("", "serve"); result.Code != 1 || !strings.Contains(result.Stderr, "previous_secrets") {
+		result := s.Configure(s.config("#top", keys)).Try("", "serve")
+		if result.Code != 1 || !strings.Contains(result.Stderr, "previous_secrets") {
 			t.Fatalf("%+v", result)
 		}
 	}

@@ -177,7 +177,8 @@ func FuzzAReturnURLStaysOnOurHosts(f *testing.F) {
 }
 
 func FuzzOnlySpellingsOfAHostMatchIt(f *testing.F) {
-	for _, seed := range []string{"wiki.example.com", "WIKI.example.com.:443", "wiki.example.com..", "wi\u212Ai.example.com", "[::1]:80", ":"} {
+	seeds := []string{"wiki.example.com", "WIKI.example.com.:443", "wiki.example.com..", "wi\u212Ai.example.com", "[::1]:80", ":"}
+	for _, seed := range seeds {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, host string) {

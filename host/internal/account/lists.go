@@ -91,7 +91,9 @@ func (o Office) Tokens(ctx context.Context, q Query) (List[store.Token], error) 
 	return credentials(o.Store.Read(ctx, o.Env.Name), q, store.Reader.Tokens, func(t store.Token) string { return t.ID })
 }
 
-func credentials[T any](r store.Reader, q Query, list func(store.Reader, string, store.Page) ([]T, error), id func(T) string) (List[T], error) {
+func credentials[T any](
+	r store.Reader, q Query, list func(store.Reader, string, store.Page) ([]T, error), id func(T) string,
+) (List[T], error) {
 	return paged(q, id, func(page store.Page) ([]T, error) {
 		if q.Subject == "" {
 			return list(r, "", page)

@@ -197,7 +197,8 @@ func (o Office) Ungrant(ctx context.Context, subject, role string) error {
 	return o.edit(ctx, subject, func(c change) error {
 		at := slices.Index(c.Account.Grants, role)
 		if at < 0 {
-			return fault.Conflict("%s was not granted %q. A role from a members rule changes in the configuration.", c.Account.Subject, role)
+			return fault.Conflict("%s was not granted %q. A role from a members rule changes in the configuration.",
+				c.Account.Subject, role)
 		}
 		c.Account.Grants = slices.Delete(c.Account.Grants, at, at+1)
 		return c.save("role.ungranted", role)

@@ -15,7 +15,8 @@ func databaseCommand(g *globals) *cobra.Command {
 	backup := &cobra.Command{
 		Use: "backup FILE", Short: "Write a consistent copy of the SQLite database, even while serving", Args: cobra.ExactArgs(1),
 		RunE: g.onDatabase(func(cmd *cobra.Command, cfg *config.Config, db *store.Store, args []string) error {
-			return done(cmd, db.Backup(cmd.Context(), args[0]), "Wrote %s. It opens only with %s, so keep that too.", args[0], secretOf(cfg))
+			return done(cmd, db.Backup(cmd.Context(), args[0]),
+				"Wrote %s. It opens only with %s, so keep that too.", args[0], secretOf(cfg))
 		}),
 	}
 

@@ -65,7 +65,9 @@ func printRows[T any](cmd *cobra.Command, rows []T, heading string, cells func(T
 }
 
 // gather reads a list page by page, up to limit rows, or all if that is 0.
-func gather[T any](ctx context.Context, query account.Query, limit int, list func(context.Context, account.Query) (account.List[T], error)) ([]T, error) {
+func gather[T any](
+	ctx context.Context, query account.Query, limit int, list func(context.Context, account.Query) (account.List[T], error),
+) ([]T, error) {
 	var rows []T
 	query.Limit = account.MaxPage
 	for {

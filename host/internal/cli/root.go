@@ -111,7 +111,8 @@ func describeVersion() string {
 	if info, ok := debug.ReadBuildInfo(); release == "" && ok {
 		release = strings.TrimPrefix(info.Main.Version, "v")
 	}
-	return fmt.Sprintf("%s (plugin protocol %d, %s %s/%s)", release, remote.ProtocolVersion, runtime.Version(), runtime.GOOS, runtime.GOARCH)
+	return fmt.Sprintf("%s (plugin protocol %d, %s %s/%s)",
+		release, remote.ProtocolVersion, runtime.Version(), runtime.GOOS, runtime.GOARCH)
 }
 
 func (g *globals) source() (config.Source, error) {

@@ -83,7 +83,9 @@ var (
 	errNoOriginal = fault.Invalid("", "The proxy must describe the original request, in one of each of its headers.")
 )
 
-func (g *Gateway) check(r *http.Request, snapshot *live.Snapshot, read func(http.Header) (original, bool), count bool) (*live.App, string, Verdict) {
+func (g *Gateway) check(
+	r *http.Request, snapshot *live.Snapshot, read func(http.Header) (original, bool), count bool,
+) (*live.App, string, Verdict) {
 	if !snapshot.FromProxy(r) {
 		return nil, "", Verdict{Err: errNotProxy}
 	}

@@ -85,7 +85,9 @@ func (s *Service) vouch(ctx context.Context, env *live.Env, attempt Attempt, cb 
 }
 
 // CompleteUnsolicited has a provider judge a callback that belongs to no attempt.
-func (s *Service) CompleteUnsolicited(ctx context.Context, env *live.Env, provider *live.Provider, cb core.Callback, next string, visitor Visitor) (Outcome, error) {
+func (s *Service) CompleteUnsolicited(
+	ctx context.Context, env *live.Env, provider *live.Provider, cb core.Callback, next string, visitor Visitor,
+) (Outcome, error) {
 	leave, err := s.admit(callbacks, visitor)
 	if err != nil {
 		return Outcome{}, err

@@ -50,7 +50,9 @@ func endLogin(tx *store.Tx, caller *session.Caller, visitor Visitor, why string)
 var errBadLogout = fault.New(http.StatusBadRequest, "invalid_logout", "The identity provider's logout message could not be verified.")
 
 // ReceiveLogout has a provider judge its IdP's message, and ends the logins named.
-func (s *Service) ReceiveLogout(ctx context.Context, env *live.Env, provider *live.Provider, cb core.Callback, visitor Visitor) (core.Redirect, error) {
+func (s *Service) ReceiveLogout(
+	ctx context.Context, env *live.Env, provider *live.Provider, cb core.Callback, visitor Visitor,
+) (core.Redirect, error) {
 	// One IdP sends everyone's logouts, so its address is not limited.
 	leave, err := s.limits.logouts.join()
 	if err != nil {

@@ -71,7 +71,9 @@ func (a Attempt) state(env *live.Env) core.State {
 }
 
 // Begin starts an attempt. It stores nothing.
-func (s *Service) Begin(ctx context.Context, env *live.Env, provider *live.Provider, intent Intent, visitor Visitor) (Attempt, core.Login, error) {
+func (s *Service) Begin(
+	ctx context.Context, env *live.Env, provider *live.Provider, intent Intent, visitor Visitor,
+) (Attempt, core.Login, error) {
 	leave, err := s.admit(starts, visitor)
 	if err != nil {
 		return Attempt{}, core.Login{}, err

@@ -40,7 +40,9 @@ type Server struct {
 }
 
 // Start runs a server on cfg, which was loaded from source. onReload may be nil.
-func Start(ctx context.Context, source config.Source, cfg *config.Config, logger *slog.Logger, onReload func(*config.Config)) (*Server, error) {
+func Start(
+	ctx context.Context, source config.Source, cfg *config.Config, logger *slog.Logger, onReload func(*config.Config),
+) (*Server, error) {
 	warn(logger, cfg)
 	figures := metrics.New()
 	plugins := cfg.RegistryOptions()

@@ -54,7 +54,8 @@ func TestAccountsAreSearchedLiterallyAndPagedInByteOrder(t *testing.T) {
 			}
 			return strings.Join(names, " ")
 		}
-		for search, want := range map[string]string{"a_b": "a_b", "%": "100%", `\`: `x\y`, "éMILE@": "Émile", "AXB": "Z axb", "none": ""} {
+		searches := map[string]string{"a_b": "a_b", "%": "100%", `\`: `x\y`, "éMILE@": "Émile", "AXB": "Z axb", "none": ""}
+		for search, want := range searches {
 			equal(t, find(search, Page{Limit: 10}), want)
 		}
 		equal(t, find("", Page{Limit: 3}), "100% Z a_b")

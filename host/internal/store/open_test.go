@@ -86,7 +86,8 @@ func TestFoyerKeepsToItsSchemaAndItsSettingsInAnAppsDatabase(t *testing.T) {
 		CREATE ROLE tenant LOGIN;
 		ALTER ROLE tenant SET synchronous_commit = off;
 		CREATE SCHEMA lent AUTHORIZATION tenant`))
-	defer admin.Exec(`DROP TABLE accounts, foyer_migrations; DROP OWNED BY tenant; DROP ROLE tenant`) //nolint:errcheck // Only a rerun needs it.
+	//nolint:errcheck // Only a rerun needs it.
+	defer admin.Exec(`DROP TABLE accounts, foyer_migrations; DROP OWNED BY tenant; DROP ROLE tenant`)
 
 	// The role has no right outside its schema, so to touch anything there would fail.
 	url := strings.Replace(postgresURL, "foyer@", "tenant@", 1)
@@ -116,7 +117,8 @@ func TestCopyMovesEveryTableOnce(t *testing.T) {
 	progress := func(table string, rows, _ int64) { copied[table] = rows }
 	check(from.CopyTo(t.Context(), to, progress))
 	wantFilled(t, to, login, token)
-	for _, table := range must(listGlobal(from.Read(t.Context(), ""), scalar[string], `SELECT name FROM sqlite_schema WHERE type = 'table'`)) {
+	const listTables = `SELECT name FROM sqlite_schema WHERE type = 'table'`
+	for _, table := range must(listGlobal(from.Read(t.Context(), ""), scalar[string], listTables)) {
 		if copied[table] != 1 && !slices.Contains([]string{"changes", "foyer_migrations", "sqlite_sequence"}, table) {
 			t.Errorf("%s was not copied", table)
 		}
