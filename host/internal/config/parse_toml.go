@@ -9,7 +9,16 @@ import (
 )
 
 // tomlReader builds nodes from the syntax tree, which alone has lines and order.
-type tomlReader struct{ lines lineIndex }
+type tomlReader struct {
+	lines lineIndex
+	// entries saves searching a large table for each key that is added to it.
+	entries map[tomlKey]*node
+}
+
+type tomlKey struct {
+	table *node
+	name  string
+}
 
 func parseTOML(file, content string, r *report) *node {
 	// Decoding finds what the syntax tree does not, such as a duplicate key.
@@ -21,7 +30,7 @@ func parseTOML(file, content string, r *report) *node {
 		r.add(at.problem("", "not valid TOML: %s", strings.TrimPrefix(err.Error(), "toml: ")))
 		return nil
 	}
-	reader := tomlReader{indexLines(file, content)}
+	reader := tomlReader{lines: indexLines(file, content), entries: map[tomlKey]*node{}}
 	root := &node{position: position{file, 1}, kind: mapKind}
 	table := root
 
@@ -54,11 +63,12 @@ func (t tomlReader) walk(from *node, expression *unstable.Node) *node {
 		if from.kind == listKind && len(from.children) > 0 {
 			from = from.children[len(from.children)-1].node
 		}
-		name := string(keys.Node().Data)
-		next := from.find(name)
+		key := tomlKey{from, string(keys.Node().Data)}
+		next := t.entries[key]
 		if next == nil {
 			next = &node{position: t.keyPosition(expression), kind: mapKind}
-			from.children = append(from.children, child{name, next})
+			from.children = append(from.children, child{key.name, next})
+			t.entries[key] = next
 		}
 		from = next
 	}
