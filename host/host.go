@@ -19,12 +19,7 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/config"
 	"github.com/foyer-auth/foyer/host/internal/node"
 	"github.com/foyer-auth/foyer/host/internal/store"
-	"github.com/foyer-auth/foyer/registry"
 )
-
-// EnableSandbox lets the host confine plugins, by running this program again as
-// a small step before each. That run ends before it reaches main. Call it before [New].
-func EnableSandbox() { registry.Init() }
 
 // Options configures a Host.
 type Options struct {

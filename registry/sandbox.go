@@ -9,9 +9,6 @@ import (
 
 const sandboxOff = "off"
 
-// Init does nothing.
-func Init() {}
-
 // systemPaths leaves out the rest of /usr, /etc and /etc/ssl, where
 // configuration and private keys are often kept.
 var systemPaths = []string{

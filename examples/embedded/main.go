@@ -21,7 +21,6 @@ import (
 )
 
 func main() {
-	host.EnableSandbox()
 	listen := flag.String("listen", "127.0.0.1:8080", "address to serve on")
 	flag.Parse()
 	if err := run(*listen); err != nil {

@@ -23,11 +23,6 @@ import (
 
 const key = "the portal's own key"
 
-func TestMain(m *testing.M) {
-	registry.Init()
-	os.Exit(m.Run())
-}
-
 func missing(t *testing.T, peer string) {
 	t.Helper()
 	if os.Getenv("CI") == "true" {

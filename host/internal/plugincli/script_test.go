@@ -17,7 +17,6 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	registry.Init()
 	testscript.Main(m, map[string]func(){"foyer": foyer})
 }
 
