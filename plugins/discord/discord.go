@@ -46,6 +46,9 @@ func newProvider(_ context.Context, inst core.Instance, c config) (*provider, er
 	var problems core.Problems
 	site := strings.TrimRight(cmp.Or(c.URL, "https://discord.com"), "/")
 	problems.Check("url", inst.CheckURL(site))
+	if c.Servers != nil && len(c.Servers) == 0 {
+		problems.Add("servers", "is empty; name some, or remove the key to admit anyone")
+	}
 	for _, server := range c.Servers {
 		if !snowflake.MatchString(server) {
 			problems.Add("servers", "%q is not a server id; in Developer Mode, use Copy Server ID", server)

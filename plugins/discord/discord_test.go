@@ -130,3 +130,10 @@ func TestServerMustBeGivenByItsID(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestAnEmptyListDoesNotAdmitEveryone(t *testing.T) {
+	_, err := Plugin.New(t.Context(), providertest.NewInstance(`{"client_id": "1", "client_secret": "secret", "servers": []}`))
+	if err == nil || !strings.Contains(err.Error(), "servers: is empty") {
+		t.Errorf("got %v", err)
+	}
+}

@@ -45,6 +45,9 @@ func newProvider(_ context.Context, inst core.Instance, c config) (*provider, er
 	var problems core.Problems
 	c.URL = strings.TrimRight(cmp.Or(c.URL, "https://github.com"), "/")
 	problems.Check("url", inst.CheckURL(c.URL))
+	if c.Orgs != nil && len(c.Orgs) == 0 {
+		problems.Add("orgs", "is empty; name some, or remove the key to admit anyone")
+	}
 	for _, org := range c.Orgs {
 		if !orgName.MatchString(org) {
 			problems.Add("orgs", "%q is not an organisation's name; to require a team, use the provider's allow rule", org)

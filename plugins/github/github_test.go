@@ -253,3 +253,10 @@ func TestBadConfigurationNamesItsFields(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestAnEmptyListDoesNotAdmitEveryone(t *testing.T) {
+	_, err := Plugin.New(t.Context(), providertest.NewInstance(`{"client_id": "1", "client_secret": "secret", "orgs": []}`))
+	if err == nil || !strings.Contains(err.Error(), "orgs: is empty") {
+		t.Errorf("got %v", err)
+	}
+}

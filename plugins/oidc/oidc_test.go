@@ -291,6 +291,7 @@ func TestBadConfigurationNamesItsField(t *testing.T) {
 		"ca: no PEM":                         {"ca": "ca.pem"},
 		"hosted_domains: belongs to another": {"hosted_domains": []string{"example.com"}},
 		"hosted_domains: holds an empty":     {"preset": "google", "hosted_domains": []string{""}},
+		"hosted_domains: is empty":           {"preset": "google", "hosted_domains": []string{}},
 		"tenants: is required":               {"preset": "entra"},
 		`tenants: "common" is not`:           {"preset": "entra", "tenants": []string{"common"}},
 		"realm: is required":                 {"preset": "keycloak", "issuer": nil, "url": "https://id.example.com"},

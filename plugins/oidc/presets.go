@@ -144,6 +144,9 @@ func (c Config) checkVendorOptions(inst core.Instance, vendor preset) core.Probl
 	if c.UserPoolID != "" && !strings.Contains(c.UserPoolID, "_") {
 		problems.Add("user_pool_id", "want the form eu-west-1_AbCdEf123")
 	}
+	if c.HostedDomains != nil && len(c.HostedDomains) == 0 {
+		problems.Add("hosted_domains", "is empty; name some, or remove the key to admit anyone")
+	}
 	if slices.Contains(c.HostedDomains, "") {
 		problems.Add("hosted_domains", "holds an empty domain")
 	}

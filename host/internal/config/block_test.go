@@ -64,16 +64,16 @@ func TestABlockWithAnUnresolvedReferenceIsNeverSent(t *testing.T) {
 func TestABlankOptionDoesNotPassForAnAbsentOne(t *testing.T) {
 	for line, want := range map[string]string{
 		"scopes:":             "config.scopes: has no value",
-		"scopes: []":          "config.scopes: is empty",
 		"pkce: null":          "config.pkce: has no value",
 		"client_secret: #s3c": "config.client_secret: has no value",
 	} {
 		_, err := providerWith(t, "client_id: a", line).JSON(pluginSchema)
 		wantError(t, err, want)
 	}
-	got, err := providerWith(t, "client_id: a", "extra:").JSON(pluginSchema)
-	if string(got) != `{"client_id":"a"}` {
-		t.Errorf("with an empty section, got %s, %v", got, err)
+	// What an empty list means is for the plugin to say, so it must get one.
+	got, err := providerWith(t, "client_id: a", "extra:", "scopes: []").JSON(pluginSchema)
+	if string(got) != `{"client_id":"a","scopes":[]}` {
+		t.Errorf("with an empty section and list, got %s, %v", got, err)
 	}
 }
 

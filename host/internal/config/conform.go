@@ -197,8 +197,6 @@ func (c conformer) refuseBlank(v value, schema *jsonschema.Schema) *node {
 		// Each of the host's sections and lists knows what its own emptiness means.
 	case v.kind == null:
 		return v.refuse("has no value; give one, in quotes if it starts with # or &, or remove the key")
-	case want == "array" && v.kind == listKind && len(v.children) == 0:
-		return v.refuse("is empty, which the plugin may read as no limit; name some, or remove the key")
 	case c.host && v.kind == stringKind && v.hidden && v.text == "":
 		return v.refuse("refers to an empty file; fill it, or remove the key")
 	}
