@@ -8,6 +8,7 @@ linters:
     - copyloopvar
     - errorlint
     - gocritic
+    - lll
     - misspell
     - modernize
     - nilerr
@@ -19,6 +20,7 @@ linters:
     - usestdlibvars
     - usetesting
   settings:
+    lll: {line-length: 140, tab-width: 4}
     revive:
       enable-default-rules: true
       rules:
