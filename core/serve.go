@@ -41,6 +41,8 @@ func Serve(p Plugin) {
 		GRPCServer: func(options []grpc.ServerOption) *grpc.Server {
 			return grpc.NewServer(append(options,
 				grpc.MaxRecvMsgSize(wire.MaxMessage),
+				grpc.StaticStreamWindowSize(wire.Window),
+				grpc.StaticConnWindowSize(wire.Window),
 				grpc.UnaryInterceptor(recoverPanics(logger)))...)
 		},
 	})

@@ -18,6 +18,9 @@ const (
 	PluginName = "provider"
 	// MaxMessage bounds each message, in either direction.
 	MaxMessage = 8 << 20
+	// Window is gRPC's flow-control window. One that is not fixed costs each call
+	// two pings that measure the link.
+	Window = 1 << 20
 )
 
 // Handshake lets a plugin tell the host from a person at a shell. It is no secret.
