@@ -10,13 +10,13 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/fault"
 )
 
-// MaxReturnURL bounds an address that is carried through a sign-in, in a cookie.
-const MaxReturnURL = 2500
+// maxReturnURL bounds an address that is carried through a sign-in, in a cookie.
+const maxReturnURL = 2500
 
 // ErrLongURL refuses an address that no cookie could carry.
 var ErrLongURL = fault.New(http.StatusRequestURITooLong, "url_too_long",
 	"The address is too long to carry through a sign-in (the limit is %d bytes). Sign in first, then open it again.",
-	MaxReturnURL)
+	maxReturnURL)
 
 // Origin returns scheme://host[:port] of a URL from the configuration.
 func Origin(u *url.URL) string { return u.Scheme + "://" + u.Host }
@@ -69,7 +69,7 @@ func ReturnPath(raw string) (string, error) {
 			escaped.WriteByte(c)
 		}
 	}
-	if escaped.Len() > MaxReturnURL {
+	if escaped.Len() > maxReturnURL {
 		return "", ErrLongURL
 	}
 	return escaped.String(), nil

@@ -14,8 +14,8 @@ import (
 	"github.com/foyer-auth/foyer/core/text"
 )
 
-// ErrWrongSecret means that no configured secret opens a stored root key.
-var ErrWrongSecret = errors.New("the secret does not open this database; " +
+// errWrongSecret means that no configured secret opens a stored root key.
+var errWrongSecret = errors.New("the secret does not open this database; " +
 	"use the secret it was created with, or list that one in previous_secrets")
 
 // Master wraps root keys with the present secret, and unwraps them with that or
@@ -47,7 +47,7 @@ func (m Master) Unwrap(env string, wrapped []byte) (ring Ring, stale bool, err e
 			return Ring{root: root}, i > 0, nil
 		}
 	}
-	return Ring{}, false, ErrWrongSecret
+	return Ring{}, false, errWrongSecret
 }
 
 // ReadSecret reads a generated secret.

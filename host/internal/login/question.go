@@ -28,9 +28,9 @@ type Question struct {
 
 // The answers.
 const (
-	AnswerLink   = "link"
-	AnswerSwitch = "switch"
-	AnswerStay   = "stay"
+	answerLink   = "link"
+	answerSwitch = "switch"
+	answerStay   = "stay"
 )
 
 var errNoQuestion = ErrState.Because("the question has expired, was answered, or was put to another login")
@@ -124,16 +124,16 @@ func (s *Service) Answer(ctx context.Context, env *live.Env, id, answer string, 
 }
 
 func (e *entrance) answer(answer string, current *session.Caller) (Outcome, error) {
-	if answer == AnswerStay {
+	if answer == answerStay {
 		return stay(current), nil
 	}
 	arrival, err := e.arrival(e.tx.Reader)
 	switch {
 	case err != nil:
 		return Outcome{}, err
-	case answer == AnswerLink:
+	case answer == answerLink:
 		return e.link(arrival, current)
-	case answer == AnswerSwitch:
+	case answer == answerSwitch:
 		return e.signIn(arrival, current)
 	}
 	return Outcome{}, fault.Invalid("answer", "Answer link, switch or stay.")

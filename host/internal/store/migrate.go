@@ -14,8 +14,8 @@ import (
 //go:embed migrations
 var migrations embed.FS
 
-// ErrNewerDatabase means that a later release has migrated the database.
-var ErrNewerDatabase = errors.New("the database is from a newer release of Foyer; upgrade this one")
+// errNewerDatabase means that a later release has migrated the database.
+var errNewerDatabase = errors.New("the database is from a newer release of Foyer; upgrade this one")
 
 func migrate(ctx context.Context, db *sql.DB, dialect goose.Dialect, dir string) error {
 	files, err := fs.Sub(migrations, "migrations/"+dir)
@@ -33,7 +33,7 @@ func migrate(ctx context.Context, db *sql.DB, dialect goose.Dialect, dir string)
 	case err != nil:
 		return err
 	case current > latest:
-		return fmt.Errorf("%w (its schema is version %d, and this release knows %d)", ErrNewerDatabase, current, latest)
+		return fmt.Errorf("%w (its schema is version %d, and this release knows %d)", errNewerDatabase, current, latest)
 	case current < latest:
 		_, err = provider.Up(ctx)
 	}

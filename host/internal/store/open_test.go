@@ -37,7 +37,7 @@ func wantFilled(t *testing.T, db *Store, login Login, token Token) {
 		equal(t, must(tx.Entry("s", "k")), []byte{0, 1})
 		equal(t, must(tx.LastEvent()), Event{Seq: 1, At: longAgo, MAC: []byte{2}})
 		equal(t, must(tx.CountAttempt("k", time.Hour)).Count, 2)
-		equal(t, must(tx.RootKeys()), map[string][]byte{"prod": {4}})
+		equal(t, must(tx.rootKeys()), map[string][]byte{"prod": {4}})
 	})
 }
 
@@ -70,7 +70,7 @@ func TestADatabaseFromANewerReleaseIsRefused(t *testing.T) {
 		write(t, open.node(t), func(tx *Tx) {
 			must(tx.execGlobal(`INSERT INTO foyer_migrations (version_id, is_applied) VALUES (9999, true)`))
 		})
-		if _, err := open(); !errors.Is(err, ErrNewerDatabase) {
+		if _, err := open(); !errors.Is(err, errNewerDatabase) {
 			t.Errorf("got %v", err)
 		}
 	})

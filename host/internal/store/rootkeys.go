@@ -2,8 +2,8 @@ package store
 
 import "context"
 
-// RootKeys returns every wrapped root key, by environment.
-func (r Reader) RootKeys() (map[string][]byte, error) {
+// rootKeys returns every wrapped root key, by environment.
+func (r Reader) rootKeys() (map[string][]byte, error) {
 	type row struct {
 		env     string
 		wrapped []byte
@@ -20,7 +20,7 @@ func (r Reader) RootKeys() (map[string][]byte, error) {
 // the present ones. No other node writes in between.
 func (s *Store) ReviseRootKeys(ctx context.Context, revise func(map[string][]byte) (map[string][]byte, error)) error {
 	return s.Write(ctx, "", func(tx *Tx) error {
-		present, err := tx.RootKeys()
+		present, err := tx.rootKeys()
 		if err != nil {
 			return err
 		}

@@ -75,7 +75,7 @@ func prepareSQLite(ctx context.Context, pool *sql.DB) (*sql.Conn, error) {
 		if err == nil {
 			return pool.Conn(ctx)
 		}
-		if attempt == 5 || errors.Is(err, ErrNewerDatabase) {
+		if attempt == 5 || errors.Is(err, errNewerDatabase) {
 			return nil, err
 		}
 		time.Sleep(time.Duration(attempt) * 50 * time.Millisecond)

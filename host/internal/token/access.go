@@ -22,8 +22,8 @@ const keyIDPrefix = "foyer-"
 // tokens. The text is a whole number of base64 groups.
 var accessPrefix = base64.RawURLEncoding.EncodeToString([]byte(`{"alg":"ES256","kid":"foyer`))
 
-// IsAccess reports whether a bearer token claims to be one of Foyer's access JWTs.
-func IsAccess(bearer string) bool { return strings.HasPrefix(bearer, accessPrefix) }
+// isAccess reports whether a bearer token claims to be one of Foyer's access JWTs.
+func isAccess(bearer string) bool { return strings.HasPrefix(bearer, accessPrefix) }
 
 // AccessClaims is the content of an access JWT.
 type AccessClaims struct {

@@ -34,7 +34,7 @@ func FromHeader(header http.Header) string {
 		return values[0]
 	}
 	for _, value := range header["Authorization"] {
-		if bearer := Bearer(value); strings.HasPrefix(bearer, Prefix) || IsAccess(bearer) {
+		if bearer := Bearer(value); strings.HasPrefix(bearer, Prefix) || isAccess(bearer) {
 			return bearer
 		}
 	}
