@@ -60,6 +60,9 @@ func redirectTo(target *url.URL, err error) (core.Redirect, error) {
 }
 
 func (p *provider) HandleLogout(ctx context.Context, cb core.Callback) (core.Logout, error) {
+	if err := checkLogoutSize(cb); err != nil {
+		return core.Logout{}, err
+	}
 	// The library checks a redirect's signature against the query's own bytes.
 	message := &http.Request{Method: cb.Method, URL: &url.URL{RawQuery: cb.RawQuery}, Form: url.Values{}, PostForm: cb.Form}
 	if message.PostForm == nil {

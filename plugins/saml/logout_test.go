@@ -3,6 +3,7 @@ package saml
 import (
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -139,4 +140,18 @@ func TestLogoutResponseMustBeSignedAndAnswerOurRequestOnce(t *testing.T) {
 	wantEqual(t, answer(honest, requestID, saml.StatusResponder), nil)
 	wantEqual(t, answer(honest, requestID, saml.StatusSuccess), nil)
 	wantError(t, answer(honest, requestID, saml.StatusSuccess), core.ErrInvalid, "request ID")
+}
+
+func TestALargeLogoutMessageIsRefusedEvenIfSigned(t *testing.T) {
+	idp := newStandIn()
+	p := idp.build(t, nil)
+	for binding := range bindings {
+		naming := func(indexes ...string) error {
+			_, err := p.HandleLogout(t.Context(), logoutRequest(idp.honestSender(), binding, "id-0", saml.WithSessionIndexes(indexes...)))
+			return err
+		}
+		wantEqual(t, naming(slices.Repeat([]string{"s"}, 100)...), nil)
+		wantError(t, naming(slices.Repeat([]string{"s"}, maxLogoutTags)...), core.ErrInvalid, "more than")
+		wantError(t, naming(strings.Repeat("s", maxLogoutBytes)), core.ErrInvalid, "more than")
+	}
 }
