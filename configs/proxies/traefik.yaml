@@ -16,8 +16,9 @@ http:
       middlewares: [wiki-host]
       service: foyer
       tls: {}
+    # After an upgrade to h2c, further requests would pass unchecked.
     wiki:
-      rule: Host(`wiki.example.com`) && !PathPrefix(`/_foyer/`)
+      rule: Host(`wiki.example.com`) && !PathPrefix(`/_foyer/`) && !HeaderRegexp(`Upgrade`, `(?i)h2`)
       middlewares: [wiki-host, foyer-check, foyer-clear]
       service: wiki
       tls: {}
