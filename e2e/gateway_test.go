@@ -42,18 +42,21 @@ func (s *site) cookieLine(agent *rig.Agent) string {
 }
 
 func TestAVisitorsIdentityHeadersNeverReachTheApp(t *testing.T) {
-	s := newSite(t, "#wiki", "headers: {Remote-User: login}")
+	s := newSite(t, "#wiki", "headers: {Remote-User: login, X-Forwarded-User: sub}")
 	forged := []string{
 		"X-User-Sub", "forged", "x_user_sub", "forged", "X.User.Groups", "forged", "X-User-External-Id", "forged",
 		"X-User-Sig", "forged", "Remote-User", "forged", "REMOTE_USER", "forged",
 		"X-Forwarded-For", "forged", "X_Forwarded_Host", "forged", "Forwarded", "forged", "X-Real-IP", "forged",
-		"X-Original-URL", "forged", "X-Rewrite-URL", "forged",
+		"X-Original-URL", "forged", "X-Rewrite-URL", "forged", "X-Forwarded-User", "forged", "X-Auth-Request-Email", "forged",
 		"Connection", "X-User-Sub, X-User-Sig, Remote-User", "X-User-Agent", "kept",
 	}
 	signedIn := s.signIn("alice").Fetch(s.wiki("/"), forged...)
 	seen := signedIn.WantSubject("corp:alice")
 	if seen.Header.Get("Remote-User") != "alice" || seen.Header.Get("X-User-Sig") == "" || seen.Header.Get("X-User-Agent") != "kept" {
 		t.Errorf("the app saw %v", seen.Header)
+	}
+	if user := seen.Header.Get("X-Forwarded-User"); user != "corp:alice" {
+		t.Errorf("X-Forwarded-User is %q", user)
 	}
 	public := s.stranger().Fetch(s.wiki("/healthz"), forged...)
 	public.WantSubject("")

@@ -29,6 +29,8 @@ var (
 		"host", "cookie", "set-cookie", "location", "origin", "cache-control", "forwarded", "x-real-ip", "x-csrf-token",
 	}
 	reservedPrefixes = []string{"proxy-", "content-", "sec-", "x-forwarded-", "x-original-", "x-user-", "x-foyer-"}
+	// These name a person, as oauth2-proxy's do, and say nothing about the request's way.
+	forwardedIdentity = []string{"x-forwarded-user", "x-forwarded-email", "x-forwarded-groups", "x-forwarded-preferred-username"}
 )
 
 func decodeApp(name string, v value, names scope, insecureHTTP bool) *App {
@@ -83,7 +85,7 @@ func decodeHeaders(app *App, v value) {
 		switch {
 		case !headerName.MatchString(name):
 			at.fail("a header's name has only letters, digits, - and _")
-		case reserved || slices.Contains(reservedHeaders, folded):
+		case reserved && !slices.Contains(forwardedIdentity, folded) || slices.Contains(reservedHeaders, folded):
 			at.fail("%s belongs to HTTP, to proxies or to Foyer; choose another name, such as Remote-User", name)
 		case slices.Contains(taken, folded):
 			at.fail("%s is named twice", name)

@@ -62,7 +62,8 @@ func (s scope) rule(v value) Rule {
 	}
 	matches := len(rule.Subjects) + len(rule.Groups) + len(rule.Emails) + len(rule.EmailDomains) + len(rule.Roles)
 	if !rule.SignedIn && matches == 0 && len(v.report.problems) == before && !v.damaged() {
-		v.fail("the rule is empty, so it matches nobody; set signed_in: true, subjects, groups, emails, email_domains or roles")
+		v.fail("the rule is empty, or has only providers, so it matches nobody; " +
+			"set signed_in: true, subjects, groups, emails, email_domains or roles")
 	}
 	if rule.SignedIn && matches > 0 {
 		v.get("signed_in").warn("admits anyone who is signed in, as a rule passes if any key matches; remove it to admit only those named")

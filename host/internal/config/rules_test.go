@@ -54,7 +54,7 @@ func TestUnsafeSettingsAreRefusedAndTheirTwinsPass(t *testing.T) {
 		{env("roles: {a: {permissions: 'wiki:*'}}"), env("roles: {a: {permissions: 'app:wiki'}}"), "only a token scope"},
 		{env("roles: {a: {members: {signed_in: true}}}"), env("roles: {a: {members: {roles: a}}}"), "may not name roles"},
 		{app("headers: {Remote-User: sub}"), app("headers: {Connection: sub}"), "belongs to HTTP"},
-		{app("headers: {X-Auth-User: sub}"), app("headers: {X_Forwarded_User: sub}"), "belongs to HTTP"},
+		{app("headers: {X-Forwarded-User: sub}"), app("headers: {X_Forwarded_For: sub}"), "belongs to HTTP"},
 		{app("jwt_header: x-jwt"), app("jwt_header: cookie"), "belongs to HTTP"},
 		{app("jwt_header: Authorization"), app("headers: {authorization: sub}"), "only a JWT"},
 		{app("headers: {A-B: sub, A-C: sub}"), app("headers: {A-B: sub, a_b: name}"), "named twice"},

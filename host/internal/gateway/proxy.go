@@ -103,9 +103,14 @@ var proxyHeaders = []string{
 	token.Header, "Proxy", "Forwarded", "X-Real-Ip", "X-Original-Method", "X-Original-Url", "X-Rewrite-Url",
 }
 
+// The second family is oauth2-proxy's, which an app that has moved here may still trust.
+var proxyFamilies = []string{"X-Forwarded-", "X-Auth-Request-"}
+
 func isProxyHeader(name string) bool {
-	const family = "X-Forwarded-"
-	return len(name) > len(family) && backend.LooksLike(name[:len(family)], family) ||
+	inFamily := func(family string) bool {
+		return len(name) > len(family) && backend.LooksLike(name[:len(family)], family)
+	}
+	return slices.ContainsFunc(proxyFamilies, inFamily) ||
 		slices.ContainsFunc(proxyHeaders, func(own string) bool { return backend.LooksLike(name, own) })
 }
 
