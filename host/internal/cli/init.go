@@ -87,5 +87,9 @@ func createFirstAdmin(cmd *cobra.Command, office account.Office, _ []string) err
 		remark(cmd, "There is no role named admin to grant. Add one, then: foyer account grant %s admin", admin.Subject)
 		return nil
 	}
-	return office.Grant(ctx, admin.Subject, firstAdmin)
+	if err := office.Grant(ctx, admin.Subject, firstAdmin); err != nil {
+		return err
+	}
+	remark(cmd, "Once foyer serve runs, sign in at %s", office.Env.Home())
+	return nil
 }

@@ -21,7 +21,9 @@ func (s *Store) Backup(ctx context.Context, path string) error {
 	if !ok {
 		return errors.New("the database is PostgreSQL; back it up with pg_dump")
 	}
-	if err := createPrivate(path); err != nil {
+	if err := createPrivate(path); errors.Is(err, os.ErrExist) {
+		return fmt.Errorf("%w; a backup overwrites nothing, so choose another name", err)
+	} else if err != nil {
 		return err
 	}
 	if _, err := source.pool.ExecContext(ctx, "VACUUM INTO $1", path); err != nil {
