@@ -132,6 +132,17 @@ func TestRevokingATokenEndsTheTokensThatDescendFromIt(t *testing.T) {
 	s.post(alice, "/account/tokens/revoke", `{"id": "`+stolen.ID+`"}`).Want(200)
 	expect(401, stolen, child, grandchild)
 	expect(200, first, sibling)
+
+	s.signIn("root")
+	for _, end := range [][]string{{"token", "revoke", "--subject", "corp:root"}, {"account", "remove", "corp:root"}} {
+		admin := s.bearer(s.token("corp:root", "*"))
+		forAlice := rig.JSON[madeToken](admin.PostJSON(s.api("/admin/tokens/create"),
+			`{"subject": "corp:alice", "name": "t", "scopes": ["app:wiki"], "service": true}`))
+		expect(200, forAlice)
+		s.cli(end...)
+		s.awaitStatus(s.bearer(forAlice.Token), s.wiki("/"), 401)
+	}
+	expect(200, first, sibling)
 }
 
 func TestTokensEndWithRevocationExpiryAndAnUnconfirmedIdentity(t *testing.T) {

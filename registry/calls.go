@@ -94,18 +94,24 @@ func (p *Provider) HandleUnsolicited(ctx context.Context, cb core.Callback) (cor
 	}.on(ctx, p)
 }
 
-// Refresh implements [core.Refresher].
+// Refresh implements [core.Refresher]. An identity that could not sign in is a
+// denial: as an outage, it would leave the login its old groups for good.
 func (p *Provider) Refresh(ctx context.Context, id core.Identity) (core.Identity, error) {
-	return call[core.Identity]{
+	fresh, err := call[core.Identity]{
 		name: "Refresh", needs: core.CanRefresh,
 		send: func(ctx context.Context, b *binding) (core.Identity, error) { return b.Refresh(ctx, id) },
-		check: func(fresh core.Identity) error {
-			if fresh.Subject != id.Subject {
-				return errors.New("the subject changed")
-			}
-			return checkIdentity(fresh)
-		},
 	}.on(ctx, p)
+	if err != nil {
+		return core.Identity{}, err
+	}
+	if err = checkIdentity(fresh); err == nil && fresh.Subject != id.Subject {
+		err = errors.New("the subject changed")
+	}
+	if err != nil {
+		p.logger().Warn("the plugin gave a bad answer to Refresh", "error", err)
+		return core.Identity{}, core.Deniedf("the refreshed identity is not valid: %w", err)
+	}
+	return fresh, nil
 }
 
 // ListUsers implements [core.UserManager].

@@ -146,6 +146,9 @@ func TestRefreshKeepsTheSubject(t *testing.T) {
 	r.must(err)
 	_, err = p.Refresh(t.Context(), core.Identity{Subject: "ann", Private: []byte("root")})
 	r.wantError(err, "the subject changed")
+	if !errors.Is(err, core.ErrDenied) {
+		t.Errorf("a bad answer gave %v, which lets the login go on", err)
+	}
 	if _, err := p.Refresh(t.Context(), core.Identity{Subject: "ann"}); !errors.Is(err, errors.ErrUnsupported) {
 		t.Errorf("a login that cannot be refreshed gave %v", err)
 	}

@@ -6,7 +6,7 @@ cd "$(dirname "$0")/../e2e/peers"
 
 packages=(
 	chromium fonts-liberation nginx caddy openssl php-cli php-xml php-mbstring
-	slapd postgresql wrk shellcheck
+	slapd postgresql sqlite3 wrk shellcheck
 	protobuf-compiler python3-grpcio python3-protobuf python3-typeshed flake8 mypy
 )
 command -v node >/dev/null || packages+=(nodejs)

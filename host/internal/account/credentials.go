@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"strings"
 
 	"github.com/foyer-auth/foyer/host/internal/fault"
@@ -39,9 +38,6 @@ func (o Office) CreateToken(ctx context.Context, identity string, req token.Requ
 			return fault.Conflict("%s has not signed in lately, so the token would be suspended. "+
 				"Sign in first, or have an operator make a service token.", identity)
 		}
-		if err := c.checkParent(made); err != nil {
-			return err
-		}
 		held, err := c.Tokens(c.Account.Subject, store.Page{Limit: maxTokens})
 		if err != nil {
 			return err
@@ -64,27 +60,14 @@ func (o Office) CreateToken(ctx context.Context, identity string, req token.Requ
 	return NewToken{Token: made, Secret: secret}, nil
 }
 
-// checkParent keeps a token from leaving a child behind as it is being revoked.
-func (c change) checkParent(made store.Token) error {
-	if made.Parent == "" {
-		return nil
-	}
-	_, err := c.Token(made.Parent)
-	if errors.Is(err, store.ErrNotFound) {
-		return fault.ErrNotSignedIn
-	}
-	return err
-}
-
 var nouns = map[store.Kind]string{store.Logins: "login", store.Tokens: "token"}
 
-// Revoke ends one login, or one token and those of its account that descend from
-// it. If owner is set, it must be that account's.
+// Revoke ends one login or token. If owner is set, it must be that account's.
 func (o Office) Revoke(ctx context.Context, kind store.Kind, id, owner string) error {
 	if err := checkText("id", id); err != nil {
 		return err
 	}
-	return o.Store.Write(ctx, o.Env.Name, func(tx *store.Tx) error {
+	return o.write(ctx, func(tx *store.Tx) error {
 		holder, err := tx.Holder(kind, id)
 		if errors.Is(err, store.ErrNotFound) || err == nil && owner != "" && owner != holder.Account.Subject {
 			return fault.NotFound("There is no %s with the id %q.", nouns[kind], id)
@@ -92,15 +75,7 @@ func (o Office) Revoke(ctx context.Context, kind store.Kind, id, owner string) e
 		if err != nil {
 			return err
 		}
-		c := change{Tx: tx, office: o, Person: holder}
-		if err := c.revoke(kind, id, id); err != nil || kind != store.Tokens {
-			return err
-		}
-		remaining, err := c.Tokens(c.Account.Subject, store.Page{Limit: math.MaxInt32})
-		if err != nil {
-			return err
-		}
-		return c.revokeChildren(id, remaining)
+		return change{Tx: tx, office: o, Person: holder}.revoke(kind, id, id)
 	})
 }
 
@@ -111,19 +86,20 @@ func (c change) revoke(kind store.Kind, id, detail string) error {
 	return c.record(nouns[kind]+".revoked", detail)
 }
 
-func (c change) revokeChildren(parent string, among []store.Token) error {
-	for _, child := range among {
-		if child.Parent != parent {
-			continue
-		}
-		if err := c.revoke(store.Tokens, child.ID, child.ID+", made by the token "+parent); err != nil {
+// revokeOrphans ends the tokens that descend from one that is gone, however it went.
+func (o Office) revokeOrphans(tx *store.Tx) error {
+	for {
+		orphans, err := tx.OrphanedTokens()
+		if err != nil || len(orphans) == 0 {
 			return err
 		}
-		if err := c.revokeChildren(child.ID, among); err != nil {
-			return err
+		for _, orphan := range orphans {
+			c := change{Tx: tx, office: o, Person: orphan.Person}
+			if err := c.revoke(store.Tokens, orphan.ID, orphan.ID+", made by the token "+orphan.Parent); err != nil {
+				return err
+			}
 		}
 	}
-	return nil
 }
 
 // RevokeAll ends an account's logins or tokens, and counts them.

@@ -33,7 +33,7 @@ func (o Office) Add(ctx context.Context, subject string) error {
 
 // findOrAdd is edit for an account that may not exist yet.
 func (o Office) findOrAdd(ctx context.Context, subject string, do func(c change, added bool) error) error {
-	return o.Store.Write(ctx, o.Env.Name, func(tx *store.Tx) error {
+	return o.write(ctx, func(tx *store.Tx) error {
 		person, err := tx.Person(subject)
 		added := errors.Is(err, store.ErrNotFound)
 		if added {
@@ -217,7 +217,7 @@ func (o Office) Rehome(ctx context.Context, provider, from, to string) (moved in
 	if err := errors.Join(checkText("from", from), checkText("to", to)); err != nil {
 		return 0, err
 	}
-	err = o.Store.Write(ctx, o.Env.Name, func(tx *store.Tx) error {
+	err = o.write(ctx, func(tx *store.Tx) error {
 		authorities, err := tx.Authorities(provider)
 		if err != nil {
 			return err

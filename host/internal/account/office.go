@@ -19,6 +19,29 @@ type Office struct {
 	Store *store.Store
 	Env   *live.Env
 	Actor audit.Actor
+	// Allowed, if set, judges the actor again within each transaction. Otherwise a
+	// request that was under way could undo the revocation of its own sender.
+	Allowed func(store.Reader) error
+}
+
+func (o Office) checkAllowed(r store.Reader) error {
+	if o.Allowed == nil {
+		return nil
+	}
+	return o.Allowed(r)
+}
+
+// write is the one way that an office changes anything.
+func (o Office) write(ctx context.Context, do func(*store.Tx) error) error {
+	return o.Store.Write(ctx, o.Env.Name, func(tx *store.Tx) error {
+		if err := o.checkAllowed(tx.Reader); err != nil {
+			return err
+		}
+		if err := do(tx); err != nil {
+			return err
+		}
+		return o.revokeOrphans(tx)
+	})
 }
 
 // change is one transaction about one account.
@@ -31,7 +54,7 @@ type change struct {
 
 // edit runs do on the account that has the named identity.
 func (o Office) edit(ctx context.Context, subject string, do func(change) error) error {
-	return o.Store.Write(ctx, o.Env.Name, func(tx *store.Tx) error {
+	return o.write(ctx, func(tx *store.Tx) error {
 		person, err := find(tx.Reader, "subject", subject)
 		if err != nil {
 			return err

@@ -5,11 +5,8 @@ import (
 	"errors"
 	"strings"
 
-	"golang.org/x/text/unicode/norm"
-
 	"github.com/foyer-auth/foyer/core"
 	"github.com/foyer-auth/foyer/host/internal/fault"
-	"github.com/foyer-auth/foyer/host/internal/keys"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
@@ -76,9 +73,12 @@ func userError(err error) error {
 	return err
 }
 
-// uninterrupted is for a change at a provider and the one here that must follow
-// it, even if the caller leaves between them.
-func uninterrupted(ctx context.Context) context.Context { return context.WithoutCancel(ctx) }
+// committed is for a change at a provider and the one here that must follow it,
+// even if the actor leaves, or loses their access, between the two.
+func (o Office) committed(ctx context.Context) (Office, context.Context) {
+	o.Allowed = nil
+	return o, context.WithoutCancel(ctx)
+}
 
 // Users lists a provider's users.
 func (o Office) Users(ctx context.Context, providerID string) ([]ListedUser, error) {
@@ -101,7 +101,10 @@ func (o Office) AddUser(ctx context.Context, providerID string, user User, passw
 	if err != nil {
 		return ListedUser{}, err
 	}
-	ctx = uninterrupted(ctx)
+	if err := o.checkAllowed(o.Store.Read(ctx, o.Env.Name)); err != nil {
+		return ListedUser{}, err
+	}
+	o, ctx = o.committed(ctx)
 	stored, err := provider.Remote.AddUser(ctx,
 		core.User{Username: user.Username, Name: user.Name, Email: user.Email, Groups: user.Groups}, password)
 	if err != nil {
@@ -139,36 +142,6 @@ func (c change) unlinkAll() error {
 	return err
 }
 
-// SetPassword changes a password, lifts its throttle, and ends the account's
-// logins but for the one named by keep.
-func (o Office) SetPassword(ctx context.Context, providerID, username, password, keep string) error {
-	provider, err := o.userProvider(ctx, providerID)
-	if err != nil {
-		return err
-	}
-	ctx = uninterrupted(ctx)
-	user, err := provider.Remote.SetPassword(ctx, username, password)
-	if err != nil {
-		return userError(err)
-	}
-	subject := listed(provider, user).Subject
-	return o.findOrAdd(ctx, subject, func(c change, _ bool) error {
-		for _, key := range []string{
-			NameThrottle(o.Env, provider.ID, user.Username),
-			NameThrottle(o.Env, provider.ID, user.Email),
-			SubjectThrottle(o.Env, provider.ID, user.Subject),
-		} {
-			if err := c.ClearAttempts(key); err != nil {
-				return err
-			}
-		}
-		if _, err := c.DeleteAll(store.Logins, c.Account.Subject, keep); err != nil {
-			return err
-		}
-		return c.record(passwordChanged, subject)
-	})
-}
-
 // RemoveUser deletes a password user. So that a later namesake inherits nothing,
 // it disables the account that they created, or unlinks them from another.
 func (o Office) RemoveUser(ctx context.Context, providerID, username string) error {
@@ -176,7 +149,10 @@ func (o Office) RemoveUser(ctx context.Context, providerID, username string) err
 	if err != nil {
 		return err
 	}
-	ctx = uninterrupted(ctx)
+	if err := o.checkAllowed(o.Store.Read(ctx, o.Env.Name)); err != nil {
+		return err
+	}
+	o, ctx = o.committed(ctx)
 	user, err := provider.Remote.RemoveUser(ctx, username)
 	if err != nil {
 		return userError(err)
@@ -194,30 +170,4 @@ func (o Office) RemoveUser(ctx context.Context, providerID, username string) err
 		}
 		return c.disable()
 	})
-}
-
-const (
-	passwordChanged = "user.password_changed"
-	userRemoved     = "user.removed"
-)
-
-// PasswordVoided reports whether an identity's password has been changed, or its
-// user removed, since the audit event numbered seq.
-func PasswordVoided(r store.Reader, subject string, seq int64) (bool, error) {
-	if changed, err := r.HappenedAfter(seq, passwordChanged, subject); changed || err != nil {
-		return changed, err
-	}
-	return r.HappenedAfter(seq, userRemoved, subject)
-}
-
-// NameThrottle is the key under which guesses at a typed name are counted, in
-// all its spellings. It is a keyed hash, since people type passwords as names.
-func NameThrottle(env *live.Env, provider, name string) string {
-	folded := strings.Join(strings.Fields(strings.ToLower(norm.NFKC.String(name))), " ")
-	return env.Keys.Tag(keys.Throttle, "name", provider, folded)
-}
-
-// SubjectThrottle is the key under which guesses at a person are counted.
-func SubjectThrottle(env *live.Env, provider, subject string) string {
-	return env.Keys.Tag(keys.Throttle, "subject", provider, subject)
 }

@@ -45,7 +45,7 @@ func userCommand(g *globals) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return done(cmd, office.SetPassword(cmd.Context(), provider, args[0], password, ""),
+			return done(cmd, office.SetPassword(cmd.Context(), provider, args[0], password),
 				"Changed the password and ended the logins.")
 		}),
 	})

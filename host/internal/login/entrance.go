@@ -22,6 +22,8 @@ type claim struct {
 	Unsolicited bool          `json:"unsolicited,omitempty"`
 	// PasswordAsOf is the audit log's head just before a password was checked.
 	PasswordAsOf *int64 `json:"password_as_of,omitempty"`
+	// Asked is set in a claim that waits for the answer to a question.
+	Asked moment `json:"asked,omitzero"`
 }
 
 // arrival finds the claim's account. A password that was right a moment ago, or

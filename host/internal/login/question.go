@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"time"
 
 	"github.com/foyer-auth/foyer/host/internal/access"
 	"github.com/foyer-auth/foyer/host/internal/account"
@@ -54,6 +55,11 @@ func (e *entrance) ask(arrival account.Arrival, current *session.Caller) (Outcom
 	if question := e.question(arrival, current); question.NoLink != nil && question.NoSwitch != nil {
 		return Outcome{}, question.NoSwitch
 	}
+	head, err := e.tx.LastEvent()
+	if err != nil {
+		return Outcome{}, err
+	}
+	e.Asked = moment{Event: head.Seq, Time: store.Now()}
 	plain, err := json.Marshal(e.claim)
 	if err != nil {
 		return Outcome{}, err
@@ -66,6 +72,34 @@ func (e *entrance) ask(arrival account.Arrival, current *session.Caller) (Outcom
 		Value:     e.env.Keys.Seal(keys.Question, current.LoginID(), plain),
 		ExpiresAt: store.Now().Add(StateLife),
 	})
+}
+
+// moment is a point in time and in the audit log.
+type moment struct {
+	Event int64     `json:"event"`
+	Time  time.Time `json:"time"`
+}
+
+var errOvertaken = ErrState.Because("the identity or its account has changed since the question was asked")
+
+// checkNothingSince keeps a waiting claim from bringing back groups that its
+// provider has since withdrawn, or access that has since been ended.
+func (m moment) checkNothingSince(r store.Reader, identity string) error {
+	subject := identity
+	switch stored, err := r.Person(identity); {
+	case errors.Is(err, store.ErrNotFound):
+	case err != nil:
+		return err
+	case stored.Identity.ConfirmedAt.After(m.Time):
+		return errOvertaken
+	default:
+		subject = stored.Account.Subject
+	}
+	latest, err := r.EventsBefore(0, subject, 1)
+	if len(latest) > 0 && latest[0].Seq > m.Event {
+		return errOvertaken
+	}
+	return err
 }
 
 func readClaim(r store.Reader, env *live.Env, login, question string) (claim, error) {
@@ -128,6 +162,10 @@ func (e *entrance) answer(answer string, current *session.Caller) (Outcome, erro
 		return stay(current), nil
 	}
 	arrival, err := e.arrival(e.tx.Reader)
+	// Linking a known identity is refused anyway, and with a better reason.
+	if err == nil && (answer != answerLink || !arrival.Known) {
+		err = e.Asked.checkNothingSince(e.tx.Reader, arrival.Identity.Subject)
+	}
 	switch {
 	case err != nil:
 		return Outcome{}, err

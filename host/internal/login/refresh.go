@@ -24,23 +24,25 @@ func (s *Service) refresh(ctx context.Context, caller *session.Caller) error {
 		return nil
 	}
 	r := refreshing{store: s.store, env: env, provider: env.Provider(caller.Identity.Provider), caller: caller}
-	if err := r.provider.Remote.Configured(ctx); err != nil {
+	linked := caller.Identity.Subject != caller.Account.Subject
+	if err := r.provider.Remote.Configured(ctx); err != nil && !linked {
 		return err
 	}
-	linked := caller.Identity.Subject != caller.Account.Subject
 	if linked || r.provider.Remote.Can(core.CanRefresh) {
 		claimed, err := r.claim(ctx, snapshot.Config.Plugins.Timeout+leaseMargin)
 		if err != nil || !claimed {
 			return err
 		}
-		if err := r.askOwnProvider(ctx); err != nil {
+		err = r.askOwnProvider(ctx)
+		// An outage at one provider must not keep the other from closing the account.
+		if linked {
+			err = errors.Join(err, r.askCanonicalProvider(ctx))
+		}
+		if err != nil {
 			return err
 		}
 	}
 	caller.RefreshAfter(time.Now().Add(env.Session.Refresh))
-	if linked {
-		return r.askCanonicalProvider(ctx)
-	}
 	return nil
 }
 

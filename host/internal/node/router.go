@@ -50,6 +50,7 @@ func (s *Server) serveAnyHost(w http.ResponseWriter, r *http.Request, snapshot *
 
 // serveOwn serves the routes that may call a plugin, which must outlast the request.
 func (s *Server) serveOwn(w http.ResponseWriter, r *http.Request) {
+	reply.AwaitBody(w, r)
 	snapshot := s.Live.Acquire()
 	defer snapshot.Release()
 	switch env, app := route(snapshot, r); {

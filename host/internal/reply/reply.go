@@ -39,11 +39,8 @@ type Writer struct {
 // New sets the deadlines and headers that all of Foyer's own replies share.
 func New(w http.ResponseWriter, r *http.Request, env *live.Env, logger *slog.Logger) *Writer {
 	// An embedding app's writer may not support deadlines, and then has its own.
-	control := http.NewResponseController(w)
-	if r.ContentLength != 0 {
-		_ = control.SetReadDeadline(time.Now().Add(readLimit))
-	}
-	_ = control.SetWriteDeadline(time.Now().Add(writeLimit))
+	limitReading(w, r)
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(writeLimit))
 
 	reference := rand.Text()[:12]
 	header := w.Header()

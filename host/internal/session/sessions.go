@@ -109,6 +109,17 @@ func ByLoginID(r store.Reader, env *live.Env, id string) (*Caller, error) {
 	return caller, nil
 }
 
+// Reread judges a login or an API token again, bypassing the cache.
+func (c *Caller) Reread(r store.Reader) (*Caller, error) {
+	person, err := r.Holder(c.Kind(), c.Credential.ID)
+	if err != nil {
+		return nil, notFoundIsSignedOut(err)
+	}
+	now := newCaller(c.Env, c.Via, person, c.record, 0)
+	now.usedAt.Store(c.usedAt.Load())
+	return now, now.check(time.Now().UnixMilli())
+}
+
 func (s *Sessions) find(ctx context.Context, shown presented, now time.Time, use bool) (*Caller, error) {
 	if shown.secret == "" {
 		return nil, fault.ErrNotSignedIn

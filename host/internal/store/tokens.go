@@ -40,6 +40,17 @@ func (r Reader) Tokens(account string, page Page) ([]Token, error) {
 	return listCredentials(r, Tokens, tokenColumns, (*Token).fields, account, page)
 }
 
+// OrphanedTokens lists the tokens whose parent is gone.
+func (r Reader) OrphanedTokens() ([]HeldToken, error) {
+	// With a subquery, the planner takes the partial index.
+	return list(r, (*HeldToken).fields, `
+		SELECT `+tokenColumns+`, `+personColumns+`
+		FROM tokens c `+joinPerson+`
+		WHERE c.env = $1 AND c.id IN (
+			SELECT id FROM tokens child
+			WHERE env = $1 AND parent <> '' AND NOT EXISTS (SELECT 1 FROM tokens WHERE env = $1 AND id = child.parent))`)
+}
+
 // AddToken stores a new token.
 func (tx *Tx) AddToken(t Token) error {
 	_, err := tx.exec(`

@@ -79,15 +79,12 @@ func changePassword(v *visit, in passwordChange) error {
 	if at < 0 {
 		return fault.Invalid("subject", "That is not an identity of yours with a password here.")
 	}
-	identity := identities[at]
-	err = v.web.Login.ConfirmPassword(v.ctx(), v.caller, identity, in.Current, v.visitor())
+	err = v.office().ChangePassword(v.ctx(), identities[at], in.New, v.caller.LoginID(), func() error {
+		return v.web.Login.ConfirmPassword(v.ctx(), v.caller, identities[at], in.Current, v.visitor())
+	})
 	if errors.Is(err, login.ErrWrongPassword) {
 		return fault.Invalid("current_password", "The current password is wrong.")
 	}
-	if err != nil {
-		return err
-	}
-	err = v.office().SetPassword(v.ctx(), identity.Provider, identity.Username, in.New, v.caller.LoginID())
 	if refusal, ok := errors.AsType[*fault.Error](err); ok && refusal.Field == "password" {
 		return fault.Invalid("new_password", "%s", refusal.Message)
 	}

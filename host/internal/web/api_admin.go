@@ -105,7 +105,7 @@ func adminOperations() []operation {
 			return v.office().AddUser(v.ctx(), in.Provider, in.User, in.Password)
 		}),
 		act("/admin/users/passwd", admin, "Set a user's password, and end their logins", func(v *visit, in newPassword) error {
-			return v.office().SetPassword(v.ctx(), in.Provider, in.Username, in.Password, "")
+			return v.office().SetPassword(v.ctx(), in.Provider, in.Username, in.Password)
 		}),
 		act("/admin/users/remove", admin, "Remove a user, and disable their account", func(v *visit, in byUsername) error {
 			return v.office().RemoveUser(v.ctx(), in.Provider, in.Username)

@@ -15,6 +15,7 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/login"
 	"github.com/foyer-auth/foyer/host/internal/reply"
 	"github.com/foyer-auth/foyer/host/internal/session"
+	"github.com/foyer-auth/foyer/host/internal/store"
 )
 
 // visit is one request to one of Foyer's own routes.
@@ -26,6 +27,8 @@ type visit struct {
 	provider *live.Provider
 	// caller is set by identify, and nil for a visitor who is not signed in.
 	caller *session.Caller
+	// needs is the permission that the caller was found to hold, if one was required.
+	needs string
 	// links are offered if the visit is refused.
 	links []reply.Link
 }
@@ -63,10 +66,24 @@ func (v *visit) require(permission string) error {
 	if err := CheckCSRF(v.R, v.Env, v.App, v.caller); err != nil {
 		return err
 	}
-	if permission != "" && !v.caller.Can(permission) {
-		return fault.Forbidden("This needs the permission %s.", permission)
+	v.needs = permission
+	return v.checkPermission(v.caller)
+}
+
+func (v *visit) checkPermission(caller *session.Caller) error {
+	if v.needs != "" && !caller.Can(v.needs) {
+		return fault.Forbidden("This needs the permission %s.", v.needs)
 	}
 	return nil
+}
+
+// stillAllowed repeats require's judgement on what the database says now.
+func (v *visit) stillAllowed(r store.Reader) error {
+	now, err := v.caller.Reread(r)
+	if err != nil {
+		return err
+	}
+	return v.checkPermission(now)
 }
 
 func (v *visit) authorize(permission string) error {
@@ -146,7 +163,8 @@ func (v *visit) visitor() login.Visitor {
 
 // office acts on accounts in the caller's name.
 func (v *visit) office() account.Office {
-	return account.Office{Store: v.web.Store, Env: v.Env, Actor: v.visitor().Actor(v.caller.Account.Subject)}
+	actor := v.visitor().Actor(v.caller.Account.Subject)
+	return account.Office{Store: v.web.Store, Env: v.Env, Actor: actor, Allowed: v.stillAllowed}
 }
 
 var errTooLarge = fault.New(http.StatusRequestEntityTooLarge, "too_large", "The request is larger than 1 MiB.")

@@ -18,10 +18,7 @@ import (
 	"github.com/foyer-auth/foyer/registry"
 )
 
-const (
-	maxBody   = 1 << 20
-	apiPrefix = "/api/v1"
-)
+const apiPrefix = "/api/v1"
 
 // Web serves the routes.
 type Web struct {
@@ -102,7 +99,7 @@ func Owns(path string) bool {
 	return methods != nil && path != "/"
 }
 
-// ServeEnv serves a path below an environment's URL.
+// ServeEnv serves a path below an environment's URL, after [reply.AwaitBody].
 func (web *Web) ServeEnv(w http.ResponseWriter, r *http.Request, snapshot *live.Snapshot, env *live.Env, path string) {
 	v := web.newVisit(w, r, snapshot, env)
 	v.WantsJSON = strings.HasPrefix(path, apiPrefix+"/")
@@ -112,7 +109,7 @@ func (web *Web) ServeEnv(w http.ResponseWriter, r *http.Request, snapshot *live.
 	v.dispatch(envRoutes, path)
 }
 
-// ServeApp serves a path below /_foyer/ on an app's host.
+// ServeApp serves a path below /_foyer/ on an app's host, after [reply.AwaitBody].
 func (web *Web) ServeApp(w http.ResponseWriter, r *http.Request, snapshot *live.Snapshot, app *live.App) {
 	v := web.newVisit(w, r, snapshot, app.Env)
 	v.App = app
@@ -141,10 +138,9 @@ func (v *visit) dispatch(table routes, path string) {
 		allowed := strings.Join(slices.Sorted(maps.Keys(methods)), ", ")
 		v.W.Header().Set("Allow", allowed)
 		err = fault.New(http.StatusMethodNotAllowed, "method_not_allowed", "This address takes only %s.", allowed)
-	case v.R.ContentLength > maxBody:
+	case v.R.ContentLength > reply.MaxBody:
 		err = errTooLarge
 	default:
-		v.R.Body = http.MaxBytesReader(v.W, v.R.Body, maxBody)
 		err = handle(v)
 	}
 	if err != nil {

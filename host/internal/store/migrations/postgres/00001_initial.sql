@@ -82,6 +82,7 @@ CREATE TABLE tokens (
     FOREIGN KEY (env, identity) REFERENCES identities ON DELETE CASCADE
 );
 CREATE INDEX tokens_by_identity ON tokens (env, identity);
+CREATE INDEX tokens_by_parent ON tokens (env, parent, id) WHERE parent <> '';
 CREATE INDEX tokens_by_expiry ON tokens (expires_at);
 
 CREATE TABLE entries (

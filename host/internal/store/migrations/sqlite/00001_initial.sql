@@ -77,6 +77,7 @@ CREATE TABLE tokens (
     FOREIGN KEY (env, identity) REFERENCES identities ON DELETE CASCADE
 );
 CREATE INDEX tokens_by_identity ON tokens (env, identity);
+CREATE INDEX tokens_by_parent ON tokens (env, parent, id) WHERE parent <> '';
 CREATE INDEX tokens_by_expiry ON tokens (expires_at);
 
 -- Values by key: plugins' storage, used states and hand-off codes, open questions.
