@@ -24,8 +24,8 @@ import (
 const serverCore, loadCore = "0", "1"
 
 var (
-	rounds  = flag.Int("rounds", 5, "how often each contestant runs")
-	seconds = flag.Int("seconds", 3, "length of each run")
+	rounds  = flag.Int("rounds", 9, "how often each contestant runs")
+	seconds = flag.Int("seconds", 2, "length of each run")
 )
 
 func TestMain(m *testing.M) {

@@ -25,7 +25,7 @@ func checkLogoutSize(cb core.Callback) error {
 			return core.Invalidf("the message holds more than one %s", field)
 		}
 		encoded := strings.Join(strings.Fields(cb.Get(field)), "")
-		var message io.Reader = base64.NewDecoder(base64.StdEncoding, strings.NewReader(encoded))
+		message := base64.NewDecoder(base64.StdEncoding, strings.NewReader(encoded))
 		if cb.Query.Has(field) {
 			message = flate.NewReader(message)
 		}

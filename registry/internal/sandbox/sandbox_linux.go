@@ -61,9 +61,10 @@ func Start(cmd *exec.Cmd, p Policy) error {
 		return fmt.Errorf("preparing the sandbox: %w", err)
 	}
 	defer ruleset.Close()
-	inherited := make([]*os.File, step.Ruleset-firstExtraFile)
+	inherited := make([]*os.File, step.Ruleset-firstExtraFile+1)
 	copy(inherited, cmd.ExtraFiles)
-	cmd.ExtraFiles = append(inherited, ruleset)
+	inherited[step.Ruleset-firstExtraFile] = ruleset
+	cmd.ExtraFiles = inherited
 	cmd.Env = append(cmd.Env, step.Variable+"="+cmd.Path)
 	cmd.Path, cmd.Args = self, []string{"foyer-sandbox"}
 	return cmd.Start()
