@@ -29,6 +29,9 @@ func newCommand() *cobra.Command {
   go mod tidy && go test ./...
   CGO_ENABLED=0 go build ./cmd/%[2]s && foyer plugin test ./%[2]s
 `, options.Dir, program)
+			if err == nil && options.SDK == "" {
+				_, err = fmt.Fprintln(cmd.OutOrStdout(), "\nIf go cannot fetch Foyer's core module, start again with --sdk PATH.")
+			}
 			return err
 		},
 	}
