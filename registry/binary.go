@@ -105,7 +105,7 @@ func openBinary(dir, name string) (*os.File, error) {
 
 func hashAndCopy(target io.Writer, source io.Reader) (string, error) {
 	hash := sha256.New()
-	// Few large writes cost the kernel far less than many small ones.
+	// Few large writes cost the kernel less than many small ones.
 	_, err := bufio.NewReaderSize(struct{ io.Reader }{source}, 512<<10).WriteTo(io.MultiWriter(target, hash))
 	return hex.EncodeToString(hash.Sum(nil)), err
 }

@@ -49,8 +49,8 @@ func (o Office) CreateToken(ctx context.Context, identity string, req token.Requ
 			return err
 		}
 		origin := ""
-		if parent != nil {
-			origin = ", made by the token " + parent.ID + ","
+		if made.Parent != "" {
+			origin = ", made by the token " + made.Parent + ","
 		}
 		return c.record("token.created", fmt.Sprintf("%s%s %q for %s", made.ID, origin, made.Name, strings.Join(made.Scopes, " ")))
 	})
