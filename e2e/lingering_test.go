@@ -5,14 +5,10 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"os/exec"
-	"path/filepath"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
-
-	"golang.org/x/crypto/bcrypt"
 
 	"github.com/foyer-auth/foyer/e2e/internal/rig"
 )
@@ -23,27 +19,21 @@ import (
 // result sends the body, and returns the status.
 func (s *site) hold(agent *rig.Agent, path, body string) (finish func() int) {
 	s.t.Helper()
-	conn, err := rig.Dial(s.t.Context(), "tcp", fmt.Sprint("localhost:", s.Port))
-	rig.Must(s.t, err)
-	s.t.Cleanup(func() { _ = conn.Close() })
-	head := []string{
-		"POST /api/v1" + path + " HTTP/1.1", fmt.Sprint("Host: login.localhost:", s.Port), "Expect: 100-continue",
-		"Cookie: " + agent.Cookie(s.login("/"), ".login").String(), "X-CSRF-Token: " + s.me(agent).CSRFToken,
-		"Content-Type: application/json", fmt.Sprint("Content-Length: ", len(body)),
+	asked, conn := s.dial(http.MethodPost, "login.localhost", "/api/v1"+path, "Expect: 100-continue",
+		"Cookie: "+agent.Cookie(s.login("/"), ".login").String(), "X-CSRF-Token: "+s.me(agent).CSRFToken,
+		"Content-Type: application/json", fmt.Sprint("Content-Length: ", len(body)))
+	defer asked.Body.Close()
+	if asked.StatusCode != http.StatusContinue {
+		s.t.Fatalf("the head alone got %d", asked.StatusCode)
 	}
-	replies := bufio.NewReader(conn)
-	send := func(text string) int {
-		_, err := io.WriteString(conn, text)
+	return func() int {
+		_, err := io.WriteString(conn, body)
 		rig.Must(s.t, err)
-		resp, err := http.ReadResponse(replies, nil)
+		resp, err := http.ReadResponse(bufio.NewReader(conn), nil)
 		rig.Must(s.t, err)
 		defer resp.Body.Close()
 		return resp.StatusCode
 	}
-	if status := send(strings.Join(head, "\r\n") + "\r\n\r\n"); status != http.StatusContinue {
-		s.t.Fatalf("the head alone got %d", status)
-	}
-	return func() int { return send(body) }
 }
 
 func TestAHeldRequestIsJudgedWhenItEnds(t *testing.T) {
@@ -72,10 +62,6 @@ func TestAChangeIsJudgedByTheDatabaseAndNotTheCache(t *testing.T) {
 	s.cli("account", "add", "corp:carol")
 	s.cli("account", "grant", "corp:carol", "admin")
 	carol := s.signIn("carol")
-	// No node hears of these edits, which stretches the moment before one would.
-	unannounced := func(statement string) {
-		rig.Output(t, exec.Command(rig.Need(t, "sqlite3"), "-cmd", ".timeout 20000", filepath.Join(s.Dir, "data", "foyer.db"), statement))
-	}
 	const grant, token = `{"subject": "corp:carol", "role": "admin"}`, `{"name": "t", "scopes": ["*"]}`
 	s.post(carol, "/admin/accounts/grant", grant).Want(200)
 	heard := s.signIn("witness")
@@ -83,13 +69,14 @@ func TestAChangeIsJudgedByTheDatabaseAndNotTheCache(t *testing.T) {
 	s.awaitStatus(heard, s.api("/me"), 401) // and so the grant has been heard of too
 	carol.Fetch(s.api("/admin/accounts")).Want(200)
 
-	unannounced(`UPDATE accounts SET grants = '[]'`)
+	// No node hears of these edits, which stretches the moment before one would.
+	s.SQLite(`UPDATE accounts SET grants = '[]'`)
 	carol.Fetch(s.api("/admin/accounts")).Want(200)
 	s.post(carol, "/admin/accounts/grant", grant).Want(403)
 	s.post(carol, "/admin/users/add", fmt.Sprintf(`{"username": "spare", "password": %q}`, rig.Password)).Want(403)
 	s.post(carol, "/account/tokens/create", token).Want(200)
 
-	unannounced(`DELETE FROM logins`)
+	s.SQLite(`DELETE FROM logins`)
 	s.post(carol, "/account/tokens/create", token).Want(401)
 }
 
@@ -165,8 +152,7 @@ func TestARefreshThatCouldNotSignInEndsTheLogin(t *testing.T) {
 
 func TestAnAccountIsSuspendedEvenWhileItsLinkedProviderIsDown(t *testing.T) {
 	s := prepareSite(t)
-	hash, err := bcrypt.GenerateFromPassword([]byte(rig.Password), bcrypt.MinCost)
-	rig.Must(t, err)
+	hash := rig.PasswordHash(t)
 	s.WriteFile("users", fmt.Sprintf("carol:%s\ndave:%[1]s\n", hash))
 	s.Configure(s.config("#staff", `config: {users: "${file:users}"}`)).Start()
 	s.social.Set(rig.Behaviour{RefreshTokens: true})

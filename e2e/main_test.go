@@ -86,12 +86,7 @@ func newSite(t *testing.T, edits ...string) *site {
 
 func (s *site) config(edits ...string) string {
 	s.t.Helper()
-	for i := 0; i < len(edits); i += 2 {
-		if !strings.Contains(baseConfig, edits[i]) {
-			s.t.Fatalf("the configuration has no %q to replace", edits[i])
-		}
-	}
-	edited := strings.NewReplacer(edits...).Replace(baseConfig)
+	edited := rig.Edit(s.t, baseConfig, edits...)
 	return strings.NewReplacer("$CORP", s.corp.Config(), "$SOCIAL", s.social.Config(), "$APP", s.app.URL).Replace(edited)
 }
 

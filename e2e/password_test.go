@@ -8,8 +8,6 @@ import (
 	"syscall"
 	"testing"
 
-	"golang.org/x/crypto/bcrypt"
-
 	"github.com/foyer-auth/foyer/e2e/internal/rig"
 )
 
@@ -187,8 +185,7 @@ func TestARemovedUsersNamesakeInheritsNothing(t *testing.T) {
 func newSiteWithUsersFile(t *testing.T) (s *site, users func(groups string) string) {
 	t.Helper()
 	s = prepareSite(t)
-	hash, err := bcrypt.GenerateFromPassword([]byte(rig.Password), bcrypt.MinCost)
-	rig.Must(t, err)
+	hash := rig.PasswordHash(t)
 	users = func(groups string) string {
 		return fmt.Sprintf("users:\n  - {username: carol, password_hash: %q, groups: [%s]}\n", hash, groups)
 	}

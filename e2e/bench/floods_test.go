@@ -3,7 +3,6 @@ package bench
 import (
 	"fmt"
 	"os"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -104,7 +103,7 @@ func (fl flood) tally(b *testing.B, output string) string {
 // databaseSize leaves out the write-ahead log, which is written round and round.
 func databaseSize(b *testing.B, f *foyer) float64 {
 	b.Helper()
-	info, err := os.Stat(filepath.Join(f.Dir, "data", "foyer.db"))
+	info, err := os.Stat(f.SQLiteFile())
 	rig.Must(b, err)
 	return float64(info.Size()) / 1e6
 }

@@ -5,7 +5,6 @@ import (
 	"database/sql"
 	"encoding/hex"
 	"fmt"
-	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
@@ -105,7 +104,7 @@ func benchmarkLogins(b *testing.B, database string, stored int) {
 	f.signIn("prod", "login")
 	f.Stop(syscall.SIGTERM)
 	if source == "" {
-		source = filepath.Join(f.Dir, "data", "foyer.db") + "?_pragma=synchronous(OFF)&_pragma=cache_size(-1000000)"
+		source = f.SQLiteFile() + "?_pragma=synchronous(OFF)&_pragma=cache_size(-1000000)"
 	}
 	db, err := sql.Open(driver, source)
 	rig.Must(b, err)

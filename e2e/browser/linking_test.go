@@ -5,8 +5,6 @@ import (
 	"net/http"
 	"testing"
 
-	"golang.org/x/crypto/bcrypt"
-
 	"github.com/foyer-auth/foyer/e2e/internal/chrome"
 	"github.com/foyer-auth/foyer/e2e/internal/peer"
 	"github.com/foyer-auth/foyer/e2e/internal/rig"
@@ -17,8 +15,7 @@ func TestLinkingAccounts(t *testing.T) {
 	s := newSite(t, plainFoyer)
 	oidc, saml := peer.NewOIDC(t, s.client("corp"), s.client("closed")), peer.NewSAML(t)
 	// Users in a file have no account until they sign in. "foyer user add" makes one at once.
-	hash, err := bcrypt.GenerateFromPassword([]byte(rig.Password), bcrypt.MinCost)
-	rig.Must(t, err)
+	hash := rig.PasswordHash(t)
 	s.WriteFile("users", fmt.Sprintf("carol:%[1]s\ndave:%[1]s\nerin:%[1]s\n", hash))
 	s.serve(`
     providers:

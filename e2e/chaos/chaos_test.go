@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
-	"os/exec"
 	"slices"
 	"testing"
 	"time"
@@ -63,7 +62,6 @@ func newWorld(t *testing.T, database string) *world {
 
 func (w *world) login(path string) string { return w.nodes[0].URL("login", path) }
 func (w *world) wiki() string             { return w.nodes[0].URL("wiki", "/") }
-func (w *world) sqliteFile() string       { return w.nodes[0].Dir + "/data/foyer.db" }
 
 // sql changes the database behind Foyer's back.
 func (w *world) sql(statements string) {
@@ -71,8 +69,7 @@ func (w *world) sql(statements string) {
 		w.postgres.SQL("SET search_path = foyer; " + statements)
 		return
 	}
-	rig.Output(w.t, exec.Command(rig.Need(w.t, "sqlite3"), "-cmd", ".timeout 20000", w.sqliteFile(),
-		"PRAGMA foreign_keys = ON; "+statements))
+	w.nodes[0].SQLite("PRAGMA foreign_keys = ON; " + statements)
 }
 
 func TestNothingIsLostUnderFaults(t *testing.T) {

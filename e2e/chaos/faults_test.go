@@ -76,7 +76,7 @@ func (w *world) failWrites(random *rand.Rand) {
 	limitFiles := func(size string) {
 		rig.Output(w.t, exec.Command("prlimit", "--pid", fmt.Sprint(w.nodes[index].PID()), "--fsize="+size+":"))
 	}
-	log, err := os.Stat(w.sqliteFile() + "-wal")
+	log, err := os.Stat(w.nodes[0].SQLiteFile() + "-wal")
 	rig.Must(w.t, err)
 	size, before := log.Size()+random.Int64N(64<<10), w.record.refusedWrites[index].Load()
 	rig.Eventually(w.t, "writes fail", func() bool {

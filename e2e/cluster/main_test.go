@@ -46,7 +46,7 @@ type cluster struct {
 func prepare(t testing.TB, edits ...string) *cluster {
 	c := &cluster{t: t, idp: rig.NewIdP(t), a: rig.NewFoyer(t), b: rig.NewFoyer(t), front: rig.FreePort(t)}
 	c.config = strings.NewReplacer("$FRONT", fmt.Sprint(c.front), "$CORP", c.idp.Config(), "$APP", rig.NewApp(t).URL).
-		Replace(strings.NewReplacer(edits...).Replace(baseConfig))
+		Replace(rig.Edit(t, baseConfig, edits...))
 	rig.Balance(t, c.front, c.a, c.b)
 	return c
 }

@@ -98,13 +98,6 @@ func read(t *testing.T, dir, name string) string {
 	return string(data)
 }
 
-func (s *site) sqlite(input string) string {
-	rig.Must(s.t, os.MkdirAll(filepath.Join(s.Dir, "data"), 0o700))
-	cmd := exec.Command(rig.Need(s.t, "sqlite3"), "-bail", filepath.Join(s.Dir, "data", "foyer.db"))
-	cmd.Stdin = strings.NewReader(input)
-	return rig.Output(s.t, cmd)
-}
-
 func (s *site) stranger() *rig.Agent { return rig.NewAgent(s.t).Via(s.Foyer) }
 
 func (s *site) signInAcme(person string) (*rig.Agent, rig.Reply) {
@@ -144,7 +137,7 @@ func TestEveryReleasesDataStillWorks(t *testing.T) {
 				if dump := read(t, release, database+".sql"); s.postgres != nil {
 					s.postgres.SQL(dump)
 				} else {
-					s.sqlite(dump)
+					s.SQLite(dump)
 				}
 				var kept held
 				rig.Must(t, json.Unmarshal([]byte(read(t, release, database+".json")), &kept))

@@ -121,7 +121,7 @@ var versionBound = regexp.MustCompile(`(?m)^(\\(un)?restrict .*|SET transaction_
 // dump leaves out the lease of the refresh that failed, which would put off the next.
 func (s *site) dump() string {
 	if s.postgres == nil {
-		return s.sqlite("UPDATE logins SET refresh_lease = 0;\n.dump")
+		return s.SQLite("UPDATE logins SET refresh_lease = 0;\n.dump")
 	}
 	s.postgres.SQL("UPDATE foyer.logins SET refresh_lease = 0")
 	return versionBound.ReplaceAllString(s.postgres.Dump("--no-owner", "--schema=foyer", "--column-inserts")+"\n", "")

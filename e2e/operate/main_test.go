@@ -61,7 +61,7 @@ func newSite(t *testing.T, edits ...string) *site {
 // config takes pairs of text to replace in baseConfig.
 func (s *site) config(edits ...string) string {
 	return strings.NewReplacer("$CORP", s.idp.Config(), "$ISSUER", s.idp.URL, "$APP", s.app.URL, "$METRICS", s.metrics).
-		Replace(strings.NewReplacer(edits...).Replace(baseConfig))
+		Replace(rig.Edit(s.t, baseConfig, edits...))
 }
 
 // build returns the oidc plugin with a trailer, so that each version has its own sum.
@@ -104,14 +104,6 @@ func (s *site) awaitSignIn(provider string) {
 	rig.Eventually(s.t, provider+" signs people in", func() bool {
 		return s.stranger().Open(s.login("/login/"+provider)).Status == http.StatusOK
 	})
-}
-
-// awaitLog runs do, and waits for the log to have a text once more.
-func (s *site) awaitLog(text string, do func()) {
-	s.t.Helper()
-	before := strings.Count(s.Output(), text)
-	do()
-	rig.Eventually(s.t, "the log has "+text, func() bool { return strings.Count(s.Output(), text) > before })
 }
 
 // metric returns a series' value, or -1 if it has none.

@@ -52,7 +52,7 @@ func TestABadBinaryLeavesTheOldOneServingAndSaysWhy(t *testing.T) {
 	}
 
 	finish := s.holdSignIn()
-	s.awaitLog(fmt.Sprintf("%x", sha256.Sum256(whole)), func() { s.install(cp, "oidc", whole) })
+	s.AwaitMore(t, fmt.Sprintf("%x", sha256.Sum256(whole)), func() { s.install(cp, "oidc", whole) })
 	finish().Want(302)
 	rig.Eventually(t, "the old process ends once it has drained", func() bool { return !rig.Running(pid) })
 	s.signIn("corp", "alice")
@@ -75,7 +75,7 @@ func TestANewProviderWithABrokenBinaryDoesNotHoldUpAReload(t *testing.T) {
 			s := newSite(t)
 			mallory, mend := s.signIn("corp", "mallory"), breakAndMend(s)
 			// A provider that works is never traded for one that does not.
-			s.awaitLog("the last good one stays", func() { s.Configure(s.config("plugin: oidc", "plugin: late")) })
+			s.AwaitMore(t, "the last good one stays", func() { s.Configure(s.config("plugin: oidc", "plugin: late")) })
 			s.signIn("corp", "alice")
 
 			s.Reconfigure(s.config(append(withLate, "signed_in: true", `subjects: ["late:alice"]`)...))
@@ -124,7 +124,7 @@ func TestANewProviderThatCrashesASharedProcessIsRefused(t *testing.T) {
 	rig.Must(t, rig.GoBuild(s.Dir+"/plugins", false, "./e2e/operate/testdata/foyer-provider-fragile"))
 	const sound = "sound: {plugin: fragile}\n      "
 	s.Configure(s.config("#providers", sound)).Start()
-	s.awaitLog("the last good one stays", func() {
+	s.AwaitMore(t, "the last good one stays", func() {
 		s.Configure(s.config("#providers", sound+"new: {plugin: fragile, config: {crash: true}}"))
 	})
 	s.awaitSignIn("sound")

@@ -139,7 +139,7 @@ func TestAnInvalidConfigurationIsReportedAndTheLastGoodOneStays(t *testing.T) {
 		"isuer":        {"#providers", "new: {plugin: oidc, config: {isuer: x}}"},
 		"corp.config":  {"$CORP", `{issuer: "not a URL", client_id: foyer, client_secret: never-shown}`},
 	} {
-		s.awaitLog(report, func() { s.Configure(s.config(append(edit, lockOut...)...)) })
+		s.AwaitMore(t, report, func() { s.Configure(s.config(append(edit, lockOut...)...)) })
 		s.wantMetric("foyer_last_reload_successful", 0)
 		s.signIn("corp", "alice")
 	}
@@ -149,7 +149,7 @@ func TestAnInvalidConfigurationIsReportedAndTheLastGoodOneStays(t *testing.T) {
 
 	// The file that was missing is watched too.
 	alice := s.signIn("corp", "alice")
-	s.awaitLog("secrets/corp", func() { s.Configure(s.config(append(secretInFile, lockOut...)...) + "# again\n") })
+	s.AwaitMore(t, "secrets/corp", func() { s.Configure(s.config(append(secretInFile, lockOut...)...) + "# again\n") })
 	s.AwaitReload(func() { s.WriteFile("secrets/corp", "found") })
 	s.wantMetric("foyer_last_reload_successful", 1)
 	alice.Fetch(s.wiki("/")).Want(403)

@@ -112,7 +112,7 @@ func TestACertificateIsReplacedOnceItsKeyIsToo(t *testing.T) {
 	s.Configure(s.config("#top", "tls: {cert_file: cert.pem, key_file: key.pem}")).Launch()
 
 	cert, key, newServed := s.certificate()
-	s.awaitLog("the last good one stays", func() { s.WriteFile("cert.pem", cert) })
+	s.AwaitMore(t, "the last good one stays", func() { s.WriteFile("cert.pem", cert) })
 	if !oldServed() || newServed() {
 		t.Error("half a pair displaced the certificate")
 	}

@@ -135,7 +135,7 @@ func TestTrafficRunsThroughReloadsUpgradesAndKills(t *testing.T) {
 	}
 	for i := range 10 {
 		program := s.build(i + 1)
-		s.awaitLog(fmt.Sprintf("%x", sha256.Sum256(program)), func() { s.install([]string{cp, mv}[i%2], "oidc", program) })
+		s.AwaitMore(t, fmt.Sprintf("%x", sha256.Sum256(program)), func() { s.install([]string{cp, mv}[i%2], "oidc", program) })
 		tr.awaitMore()
 	}
 	if lost := tr.lost.Load(); lost > 0 {
@@ -145,7 +145,7 @@ func TestTrafficRunsThroughReloadsUpgradesAndKills(t *testing.T) {
 	const kills = 10
 	for range kills {
 		pid, finish := s.pluginPID(), s.holdSignIn()
-		s.awaitLog("plugin started", func() { rig.Must(t, syscall.Kill(pid, syscall.SIGKILL)) })
+		s.AwaitMore(t, "plugin started", func() { rig.Must(t, syscall.Kill(pid, syscall.SIGKILL)) })
 		finish().Want(503, "Try again")
 		tr.awaitMore()
 	}

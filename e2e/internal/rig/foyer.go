@@ -10,10 +10,31 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+
+	"golang.org/x/crypto/bcrypt"
 )
 
 // Password is that of every user that AddUser makes.
 const Password = "correct horse battery"
+
+// PasswordHash is a cheap hash of Password, for a file of users.
+func PasswordHash(t testing.TB) string {
+	t.Helper()
+	hash, err := bcrypt.GenerateFromPassword([]byte(Password), bcrypt.MinCost)
+	Must(t, err)
+	return string(hash)
+}
+
+// Edit replaces pairs of text in a configuration, each of which must be there.
+func Edit(t testing.TB, config string, edits ...string) string {
+	t.Helper()
+	for i := 0; i < len(edits); i += 2 {
+		if !strings.Contains(config, edits[i]) {
+			t.Fatalf("the configuration has no %q to replace", edits[i])
+		}
+	}
+	return strings.NewReplacer(edits...).Replace(config)
+}
 
 // Foyer is an installation in a folder of its own. Process is nil until Start.
 type Foyer struct {
@@ -65,10 +86,7 @@ func (f *Foyer) Reconfigure(yaml string) {
 // AwaitReload runs edit, and waits for the reload that it causes.
 func (f *Foyer) AwaitReload(edit func()) {
 	f.t.Helper()
-	reloads := func() int { return strings.Count(f.Output(), "configuration reloaded") }
-	before := reloads()
-	edit()
-	Eventually(f.t, "the configuration is reloaded", func() bool { return reloads() > before })
+	f.AwaitMore(f.t, "configuration reloaded", edit)
 }
 
 // Command prepares a foyer command in the folder.
@@ -149,4 +167,16 @@ func (f *Foyer) ReadFile(name string) string {
 	data, err := os.ReadFile(filepath.Join(f.Dir, name))
 	Must(f.t, err)
 	return string(data)
+}
+
+// SQLiteFile is the default database.
+func (f *Foyer) SQLiteFile() string { return filepath.Join(f.Dir, "data", "foyer.db") }
+
+// SQLite runs a script on that database behind Foyer's back, and returns its output.
+func (f *Foyer) SQLite(script string) string {
+	f.t.Helper()
+	Must(f.t, os.MkdirAll(filepath.Dir(f.SQLiteFile()), 0o700))
+	cmd := exec.Command(Need(f.t, "sqlite3"), "-bail", "-cmd", ".timeout 20000", f.SQLiteFile())
+	cmd.Stdin = strings.NewReader(script)
+	return Output(f.t, cmd)
 }

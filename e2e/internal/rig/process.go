@@ -64,6 +64,14 @@ func (p *Process) AwaitOutput(t testing.TB, text string) {
 	Eventually(t, "the output has "+text, func() bool { return strings.Contains(p.Output(), text) })
 }
 
+// AwaitMore runs do, and waits until the process has printed text once more.
+func (p *Process) AwaitMore(t testing.TB, text string, do func()) {
+	t.Helper()
+	before := strings.Count(p.Output(), text)
+	do()
+	Eventually(t, "the output has "+text+" again", func() bool { return strings.Count(p.Output(), text) > before })
+}
+
 // AwaitPort waits until something listens on a loopback port.
 func (p *Process) AwaitPort(t testing.TB, port int) {
 	t.Helper()
