@@ -89,7 +89,7 @@ func (s *server) Release(_ context.Context, req *pb.ReleaseRequest) (*pb.Release
 
 	if closer, ok := provider.(io.Closer); ok {
 		if err := closer.Close(); err != nil {
-			s.logger.Warn("closing a provider", "error", err)
+			s.logger.Warn("cannot close a provider", "error", err)
 		}
 	}
 	return &pb.ReleaseResponse{}, nil

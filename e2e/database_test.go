@@ -70,7 +70,7 @@ func TestReadingChangesNothingAndNeedsTheSecret(t *testing.T) {
 		f.Run(append(strings.Fields(command), "--env=prod")...)
 	}
 	f.Run("account", "list", "--env=new")
-	wantFailure(t, f, "audit verify --env=new", "never held the environment new")
+	wantFailure(t, f, "audit verify --env=new", "no data for the environment new")
 	if files, err := os.ReadDir(filepath.Join(f.Dir, "data")); len(files) != 1 || f.ReadFile("data/foyer.db") != before {
 		t.Errorf("the data directory changed: %v, %v", files, err)
 	}
@@ -83,7 +83,7 @@ func TestCheckFailsForADatabaseOutOfReachOnlyWhenOnline(t *testing.T) {
 	defer silent.Close()
 	db := rig.Database{URL: "postgres://foyer@" + silent.Addr().String() + "/foyer"}
 	f := rig.NewFoyer(t).Configure(db.Config() + oneEnvironment)
-	if output := f.Run("check"); !strings.Contains(output, "the secret was not tried") {
+	if output := f.Run("check"); !strings.Contains(output, "could not check that the secret opens") {
 		t.Errorf("printed %s", output)
 	}
 	rig.Must(t, silent.Close())

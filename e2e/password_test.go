@@ -170,7 +170,7 @@ func TestARemovedUsersNamesakeInheritsNothing(t *testing.T) {
 	s.stranger().As("c").Open(s.login("/login/corp")).Want(403, "disabled")
 
 	added := s.Try(rig.Password, "user", "add", "Carol", "--password-stdin", "--env", "prod")
-	if !strings.Contains(added.Stderr, "is disabled") {
+	if !strings.Contains(added.Stderr, "left a disabled account") {
 		t.Errorf("no warning in %+v", added)
 	}
 	s.tryPassword("carol", rig.Password).Want(403, "disabled")

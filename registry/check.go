@@ -174,7 +174,7 @@ func checkLogout(inst core.Instance, logout core.Logout) error {
 func checkUses(uses []remote.Use) error {
 	for _, use := range uses {
 		if use.Key == "" || use.TTL <= 0 {
-			return errors.New("a use has no key or no lifetime")
+			return errors.New("a single-use record has no key or no lifetime")
 		}
 		if err := checkText("a use's key", use.Key, core.MaxStorageKey); err != nil {
 			return err

@@ -71,7 +71,7 @@ func (o Options) Remove(name string) (string, error) {
 		return "", err
 	}
 	if len(o.Path) > 0 && !slices.Contains(o.Path, filepath.Dir(path)) {
-		return "", fmt.Errorf("%s is not in plugins.path; if it must go, delete it by hand", path)
+		return "", fmt.Errorf("%s is not in plugins.path; to remove it, delete the file by hand", path)
 	}
 	var hidden []string
 	for _, file := range o.Files(name)[1:] {

@@ -52,7 +52,7 @@ func (s *tempDirs) create(bin *binary) (*os.File, error) {
 func (s *tempDirs) firstUsable(bases []string) (string, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	errs := []error{errors.New("no temporary directory will do; set TMPDIR")}
+	errs := []error{errors.New("no temporary directory is usable; set TMPDIR")}
 	for _, base := range bases {
 		if held, ok := s.dirs[base]; ok {
 			// A cleaner of temporary files may have taken it.

@@ -201,7 +201,7 @@ func (s *supervisor) finishTrial(t trial) {
 	case t.err != nil:
 		u.swapFailures++
 		u.checkGrantsAt = time.Now().Add(backoff(u.swapFailures, minSwapInterval, maxTrialDelay))
-		s.logger.Error("the plugin's process could not be replaced, and goes on serving", "error", t.err)
+		s.logger.Error("the plugin's process could not be replaced; the old one keeps serving", "error", t.err)
 		return
 	case t.bin != nil:
 		u.failures = 0
@@ -249,7 +249,7 @@ func (s *supervisor) refuseFile(cause error) {
 	case s.current == nil:
 		s.logger.Error("plugin cannot be used", "error", cause)
 	default:
-		s.logger.Error("plugin file refused; the running process goes on serving", "error", cause)
+		s.logger.Error("plugin file refused; the running process keeps serving", "error", cause)
 	}
 }
 

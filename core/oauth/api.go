@@ -83,7 +83,7 @@ func decode(url string, body []byte, into any) error {
 	}
 	err := json.Unmarshal(body, into)
 	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		return core.Unavailablef("%s answered with JSON of another shape, at %q", endpointOf(url), mismatch.Field)
+		return core.Unavailablef("%s answered with JSON that has an unexpected type at %q", endpointOf(url), mismatch.Field)
 	}
 	// A null would leave the value as it was, which reads as "nothing to report".
 	if err != nil || string(body) == "null" {

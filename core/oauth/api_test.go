@@ -54,7 +54,7 @@ func TestBrokenIdPIsAnOutageWithACause(t *testing.T) {
 		"429":         {answer(429, "private"), time.Minute, "limiting", "limiting"},
 		"HTML":        {answer(200, "<html>private"), time.Minute, "HTML, not JSON", "not answer with JSON"},
 		"null":        {answer(200, "null"), time.Minute, "JSON expected", "not answer with JSON"},
-		"wrong shape": {answer(200, `{"id": ["private"]}`), time.Minute, "another shape", "not answer with JSON"},
+		"wrong shape": {answer(200, `{"id": ["private"]}`), time.Minute, "unexpected type", "not answer with JSON"},
 		"100 MB":      {flood, time.Minute, "larger than", "larger than"},
 		"hangs":       {hang, 50 * time.Millisecond, "deadline", "deadline"},
 	} {

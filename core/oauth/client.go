@@ -88,7 +88,7 @@ func IsReserved(name string) bool {
 // refusal is [core.ErrCancelled].
 func (c Client) Exchange(ctx context.Context, cb core.Callback, state core.State) (Token, error) {
 	if state.Token == "" || subtle.ConstantTimeCompare([]byte(cb.Get("state")), []byte(state.Token)) != 1 {
-		return Token{}, core.Invalidf("the callback's state is not this attempt's")
+		return Token{}, core.Invalidf("the callback's state does not match this sign-in attempt")
 	}
 	if code := cb.Get("error"); code != "" {
 		return Token{}, callbackError(code, cleanDescription(cb.Get("error_description"), state.Token, cb.Get("code")))

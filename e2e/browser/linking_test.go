@@ -57,7 +57,7 @@ func TestLinkingAccounts(t *testing.T) {
 	t.Run("signed in, another account's identity offers to stay or switch, asked or not", func(t *testing.T) {
 		tab := asStaff(t, "dave")
 		authenticate(tab.Open(account).Click("Link corp"), "alice").Want(http.StatusOK, "who has another account").WantNo("Link it")
-		tab.Click("Stay as I am").Open(account).Want(http.StatusOK, "staff:dave").WantNo("corp:alice")
+		tab.Click("Keep my current account").Open(account).Want(http.StatusOK, "staff:dave").WantNo("corp:alice")
 		tab.Open(s.via("corp")).Want(http.StatusOK, "who has another account").WantNo("Link it")
 		tab.Click("Switch to that account").WantSubject("corp:alice")
 	})
@@ -80,7 +80,7 @@ func TestLinkingAccounts(t *testing.T) {
 
 		// Nor by an answer that the page does not offer.
 		chrome.Eval[string](tab, `document.querySelector("button[value=stay]").value = "link"`)
-		tab.Click("Stay as I am").Want(http.StatusForbidden)
+		tab.Click("Keep my current account").Want(http.StatusForbidden)
 		tab.Open(account).Want(http.StatusOK, "staff:erin").WantNo("campus:bob")
 		tab.Click("Link campus").Want(http.StatusOK, "staff:erin", "campus:bob")
 	})

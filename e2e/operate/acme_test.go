@@ -114,8 +114,8 @@ func TestTwoNodesOrderEachCertificateOnce(t *testing.T) {
 			}
 
 			ca.Stop(syscall.SIGKILL)
-			if said := nodes[0].Run("key", "rotate"); strings.Contains(said, "anew: 0") {
-				t.Errorf("the certificates were not sealed anew: %s", said)
+			if said := nodes[0].Run("key", "rotate"); strings.Contains(said, "re-encrypted: 0") {
+				t.Errorf("the certificates were not re-encrypted: %s", said)
 			}
 			nodes[0].Upgrade()
 			nodes[1].Stop(syscall.SIGKILL)

@@ -42,7 +42,7 @@ func TestABadBinaryLeavesTheOldOneServingAndSaysWhy(t *testing.T) {
 		from := len(s.Output())
 		s.install(cp, "oidc", program)
 		rig.Eventually(t, "the log says "+why, func() bool {
-			_, refusal, _ := strings.Cut(s.Output()[from:], "goes on serving")
+			_, refusal, _ := strings.Cut(s.Output()[from:], "keeps serving")
 			return strings.Contains(refusal, why)
 		})
 		s.signIn("corp", "alice")

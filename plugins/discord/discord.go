@@ -152,7 +152,7 @@ func (p *provider) groups(ctx context.Context, api oauth.API, subject string) ([
 		case err != nil:
 			return nil, err
 		case m.Roles == nil:
-			return nil, core.Unavailablef("Discord's answer about the server %s is not a member", server)
+			return nil, core.Unavailablef("Discord's answer about membership of the server %s has no roles field", server)
 		}
 		groups = append(groups, server)
 		for _, role := range m.Roles {

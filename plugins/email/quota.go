@@ -42,7 +42,7 @@ func (p *provider) resetQuota(ctx context.Context, address string) {
 			err = p.storage.Delete(ctx, key)
 		}
 		if err != nil {
-			p.logger.Warn("a message stays counted against a mailbox", "error", err)
+			p.logger.Warn("cannot release a message from its mailbox's hourly limit", "error", err)
 			return
 		}
 	}

@@ -66,7 +66,7 @@ func (p *provider) groups(ctx context.Context, api oauth.API, subject string, ca
 		return nil, p.notAMember(subject, canReadOrgs, partial)
 	}
 	if partial {
-		p.logger.Warn("GitHub left out organisations whose single sign-on the person has not passed", "subject", subject)
+		p.logger.Warn("GitHub left out organisations whose single sign-on the person has not completed", "subject", subject)
 	}
 	if len(groups) == 0 {
 		return nil, nil
@@ -92,8 +92,8 @@ func (p *provider) notAMember(subject string, canReadOrgs, partial bool) error {
 		for _, org := range p.config.Orgs {
 			pages = append(pages, p.config.URL+"/orgs/"+org+"/sso")
 		}
-		return core.Deniedf("GitHub hides organisations whose single sign-on you have not passed. "+
-			"If you are a member of %s, pass it at %s and try again", orgs, strings.Join(pages, " or "))
+		return core.Deniedf("GitHub hides organisations whose single sign-on you have not completed. "+
+			"If you are a member of %s, complete it at %s and try again", orgs, strings.Join(pages, " or "))
 	}
 	if !canReadOrgs {
 		subject = ""

@@ -74,7 +74,7 @@ func (p *provider) HandleCallback(_ context.Context, cb core.Callback, _ core.St
 	}
 	// Some proxies join a repeated header into one.
 	if strings.Contains(subject+get(p.config.Email), ",") {
-		return core.Identity{}, core.Invalidf("the subject or the email holds a comma, as a repeated header would")
+		return core.Identity{}, core.Invalidf("the subject or the email holds a comma, so the proxy may have joined repeated headers")
 	}
 	id := core.Identity{
 		Subject: subject, Authority: p.Authority(), Username: subject, Name: decodeName(get(p.config.Name)), Email: get(p.config.Email),

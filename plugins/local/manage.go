@@ -121,7 +121,7 @@ func (p *provider) RemoveUser(ctx context.Context, username string) (core.User, 
 
 func (p *provider) editableUser(ctx context.Context, username string) (user, error) {
 	if len(username) > maxName {
-		return user{}, core.Gonef("there is no user with so long a name")
+		return user{}, core.Gonef("there is no such user; the name is too long")
 	}
 	u, err := p.bySubject(ctx, fold(username))
 	switch {

@@ -106,7 +106,7 @@ func (p *provider) identity(reply json.RawMessage) (core.Identity, error) {
 	subjects := textsAt(reply, c.Subject)
 	if len(subjects) != 1 || subjects[0] == "true" || subjects[0] == "false" {
 		return core.Identity{},
-			core.Unavailablef("the reply of user_url has no one id at %q; its members are: %s", c.Subject, memberNames(reply))
+			core.Unavailablef("user_url's reply does not have exactly one id at %q; its members are: %s", c.Subject, memberNames(reply))
 	}
 	first := func(path string) string { return append(textsAt(reply, path), "")[0] }
 	id := core.Identity{

@@ -87,7 +87,7 @@ func (c claims) list(path string) ([]string, error) {
 		if name := scalar(item); name != "" {
 			names = append(names, name)
 		} else if string(item) != `""` && string(item) != "null" {
-			return nil, fmt.Errorf("the claim %q holds something other than names", path)
+			return nil, fmt.Errorf("the claim %q is not a name or a list of names", path)
 		}
 	}
 	return names, nil

@@ -22,7 +22,7 @@ type Config struct {
 	OnlyScopes   bool              `json:"only_scopes,omitempty" jsonschema:"Ask for openid and the listed scopes alone."`
 	AuthParams   map[string]string `json:"auth_params,omitempty" jsonschema:"Extra parameters of the authorization request."`
 	ResponseMode string            `json:"response_mode,omitempty" jsonschema:"query (the default) or form_post."`
-	Userinfo     string            `json:"userinfo,omitempty" jsonschema:"When to ask it: auto (if a claim is missing), always or never."`
+	Userinfo     string            `json:"userinfo,omitempty" jsonschema:"When to call it: auto (if a claim is missing), always or never."`
 	Claims       ClaimNames        `json:"claims,omitzero" jsonschema:"Which claim holds what. Each is a name or a dotted path."`
 
 	DiscoveryURL string    `json:"discovery_url,omitempty" jsonschema:"The discovery document, if Foyer cannot reach it under the issuer."`
@@ -57,7 +57,7 @@ type ClaimNames struct {
 // Endpoints are the IdP's URLs.
 type Endpoints struct {
 	Authorization string `json:"authorization,omitempty" jsonschema:"Where the browser goes to sign in."`
-	Token         string `json:"token,omitempty" jsonschema:"Where Foyer trades the code."`
+	Token         string `json:"token,omitempty" jsonschema:"Where Foyer exchanges the authorization code for tokens."`
 	JWKS          string `json:"jwks,omitempty" jsonschema:"The IdP's public keys."`
 	Userinfo      string `json:"userinfo,omitempty" jsonschema:"Where Foyer asks for further claims."`
 	EndSession    string `json:"end_session,omitempty" jsonschema:"Where the browser goes to sign out."`
@@ -129,7 +129,7 @@ func (c Config) check(inst core.Instance) core.Problems {
 		}
 	}
 	if slices.Contains([]string{"email", "preferred_username", "name"}, c.Claims.Subject) {
-		problems.Add("claims.subject", "%s can pass from one person to another; use an id", c.Claims.Subject)
+		problems.Add("claims.subject", "%s can be reassigned to another person; use a permanent id, such as sub", c.Claims.Subject)
 	}
 	return problems
 }

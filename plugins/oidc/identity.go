@@ -136,7 +136,7 @@ func (p *Provider) userinfo(ctx context.Context, idp discovery, token oauth.Toke
 	case err != nil:
 		return nil, err
 	case info.text("sub") != sub:
-		return nil, core.Invalidf("userinfo describes another person than the ID token")
+		return nil, core.Invalidf("userinfo and the ID token have different sub claims")
 	}
 	return info, nil
 }

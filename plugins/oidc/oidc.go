@@ -224,7 +224,7 @@ func (p *Provider) checkCallbackIssuer(idp discovery, cb core.Callback) error {
 func (p *Provider) checkAttempt(signed claims, state core.State) error {
 	nonce := signed.text("nonce")
 	if nonce == "" && !p.config.NonceOptional || nonce != "" && nonce != state.Nonce {
-		return core.Invalidf("the ID token's nonce is not this attempt's")
+		return core.Invalidf("the ID token's nonce does not match this sign-in attempt")
 	}
 	if len(state.Private) == 0 {
 		return nil

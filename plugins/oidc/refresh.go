@@ -61,10 +61,10 @@ func (p *Provider) Refresh(ctx context.Context, old core.Identity) (core.Identit
 	switch {
 	case errors.Is(err, core.ErrUnavailable):
 		// The old refresh token is spent, and an error would lose the new one.
-		p.inst.Logger.Warn("the IdP confirmed a login, but its profile could not be read", "error", err)
+		p.inst.Logger.Warn("the IdP confirmed a session, but the person's profile could not be read", "error", err)
 		id = old
 	case errors.Is(err, core.ErrInvalid):
-		p.inst.Logger.Warn("ending a login whose refresh was not valid", "error", err)
+		p.inst.Logger.Warn("ending a session, as the IdP's answer to the token refresh was not valid", "error", err)
 		return core.Identity{}, core.Deniedf("the identity provider no longer confirms this sign-in")
 	case err != nil:
 		return core.Identity{}, err

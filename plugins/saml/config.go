@@ -39,14 +39,14 @@ type config struct {
 
 	AllowIDPInitiated bool `json:"allow_idp_initiated,omitempty" jsonschema:"Accept a response that Foyer did not ask for."`
 	AllowSHA1         bool `json:"allow_sha1,omitempty" jsonschema:"Accept SHA-1 signatures, for an IdP that can make no other."`
-	IgnoreSessionEnd  bool `json:"ignore_session_end,omitempty" jsonschema:"Let a login outlast the IdP's SessionNotOnOrAfter."`
+	IgnoreSessionEnd  bool `json:"ignore_session_end,omitempty" jsonschema:"Let a session outlast the IdP's SessionNotOnOrAfter."`
 
 	Attributes attributeNames `json:"attributes,omitzero" jsonschema:"Which attribute holds what. By default the usual names are tried."`
 }
 
 type attributeNames struct {
 	Subject  string `json:"subject,omitempty" jsonschema:"An id that never changes, to use in place of the NameID."`
-	Username string `json:"username,omitempty" jsonschema:"The person's login name."`
+	Username string `json:"username,omitempty" jsonschema:"The person's username."`
 	Name     string `json:"name,omitempty" jsonschema:"The name to show."`
 	Email    string `json:"email,omitempty" jsonschema:"The email address."`
 	Groups   string `json:"groups,omitempty" jsonschema:"The groups, one to a value."`
@@ -105,7 +105,7 @@ func (c config) check(inst core.Instance) core.Problems {
 	if format := c.nameIDFormat(); !strings.HasPrefix(string(format), "urn:") {
 		problems.Add("name_id_format", "is %q; want persistent, email, unspecified, transient or a URN", format)
 	} else if format == saml.TransientNameIDFormat && c.Attributes.Subject == "" {
-		problems.Add("name_id_format", "a transient NameID is a new person each time; also set attributes.subject")
+		problems.Add("name_id_format", "a transient NameID changes at every sign-in, so it identifies nobody; also set attributes.subject")
 	}
 	if c.MetadataRefresh != 0 && time.Duration(c.MetadataRefresh) < time.Second {
 		problems.Add("metadata_refresh", "must be at least 1s")

@@ -165,7 +165,7 @@ func (p *provider) subject(nameID saml.NameID, received attributes) (string, err
 		}
 		return values[0], nil
 	case nameID.Format == string(saml.TransientNameIDFormat):
-		return "", core.Invalidf("the NameID is transient, a new person each time; "+
+		return "", core.Invalidf("the NameID is transient, so it changes at every sign-in; "+
 			"have the IdP send a persistent one, or set attributes.subject to one of %q", received.names())
 	case strings.TrimSpace(nameID.Value) == "":
 		return "", core.Invalidf("the NameID is empty")

@@ -56,7 +56,7 @@ func (w *widget) LoginURL(_ context.Context, state core.State) (core.Login, erro
 
 func (w *widget) HandleCallback(ctx context.Context, cb core.Callback, state core.State) (core.Identity, error) {
 	if state.Token == "" || !hmac.Equal([]byte(cb.Get("state")), []byte(state.Token)) {
-		return core.Identity{}, core.Invalidf("the callback's state is not this attempt's")
+		return core.Identity{}, core.Invalidf("the callback's state does not match this sign-in attempt")
 	}
 	data, err := readFields(cb)
 	if err != nil {
@@ -66,7 +66,7 @@ func (w *widget) HandleCallback(ctx context.Context, cb core.Callback, state cor
 	hash := data["hash"]
 	delete(data, "hash")
 	if !hmac.Equal([]byte(hash), w.sign(data)) {
-		return core.Identity{}, core.Invalidf("the hash does not fit the data; is bot_token this bot's?")
+		return core.Identity{}, core.Invalidf("the hash does not match the data; check that bot_token belongs to this bot")
 	}
 
 	seconds, err := strconv.ParseInt(data["auth_date"], 10, 64)

@@ -39,7 +39,10 @@ func Explain(env *config.Environment, app *config.App, who *Principal, req Reque
 	}
 	identified, err = Decide(env, app, who, req)
 	if !identified && (err == nil || restricted && isPublic(app, &path, req)) {
-		has := map[bool]string{true: "it is public", false: "it is public, but rules beat public"}[err == nil]
+		has := "a public path or network"
+		if err != nil {
+			has += ", but an entry in rules also covers this path and takes precedence"
+		}
 		checks = append(checks, Check{key + ".public", "a public path or network", has, err == nil})
 	}
 	return checks, identified, err

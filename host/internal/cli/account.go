@@ -30,7 +30,7 @@ func accountCommand(g *globalFlags) *cobra.Command {
 			}),
 		}
 	}
-	return commandGroup("account", "Manage accounts, which are named by any identity's provider:subject",
+	return commandGroup("account", "Manage accounts; name an account by the provider:subject of any of its identities",
 		listAccountsCommand(g), showAccountCommand(g), factorsCommand(g), rehomeCommand(g),
 		oneArg(store.Create, "add SUBJECT", "Create an account before its first sign-in",
 			"Added %s.", account.Manager.Add),
@@ -40,7 +40,7 @@ func accountCommand(g *globalFlags) *cobra.Command {
 			"Enabled %s.", account.Manager.Enable),
 		oneArg(store.Write, "remove SUBJECT", "Delete an account; signing in again would make a new one",
 			"Removed %s.", account.Manager.Remove),
-		oneArg(store.Write, "unlink SUBJECT", "Take a linked identity off its account",
+		oneArg(store.Write, "unlink SUBJECT", "Remove a linked identity from its account",
 			"Unlinked %s.", account.Manager.Unlink),
 		twoArgs("merge SUBJECT INTO", "Move an account's identities, factors, tokens and grants into another",
 			"Merged %s into %s.", account.Manager.Merge),
@@ -156,7 +156,7 @@ func rehomeCommand(g *globalFlags) *cobra.Command {
 		}),
 	}
 	cmd.Flags().StringVar(&provider, "provider", "", "provider's `id`")
-	cmd.Flags().StringVar(&from, "from", "", "the old `authority`, not needed when there is one")
+	cmd.Flags().StringVar(&from, "from", "", "the old `authority`; needed only if several are on record")
 	cmd.Flags().StringVar(&to, "to", "", "the new `authority`, as the log of the refused sign-in shows it")
 	requireFlags(cmd, "provider", "to")
 	return cmd

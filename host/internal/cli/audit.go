@@ -38,21 +38,21 @@ func auditCommand(g *globalFlags) *cobra.Command {
 	cmd.Flags().StringVar(&query.Action, "action", "", "only this `action`, such as sign_in.failed, or a family, such as token")
 	cmd.Flags().IntVar(&limit, "limit", 100, "how many events, or 0 for all")
 	cmd.AddCommand(withJSONFlag(&cobra.Command{
-		Use: "verify", Short: "Find an edited or removed event", Args: cobra.NoArgs,
+		Use: "verify", Short: "Check that no event has been edited or removed", Args: cobra.NoArgs,
 		RunE: g.withAccounts(store.ReadUnmigrated, func(cmd *cobra.Command, manager account.Manager, _ []string) error {
 			stored, err := manager.Store.Read(cmd.Context(), "").RootKeys()
 			if err != nil {
 				return err
 			}
 			if stored[manager.Env.Name] == nil {
-				return fmt.Errorf("the database has never held the environment %s", manager.Env.Name)
+				return fmt.Errorf("the database has no data for the environment %s; check --env", manager.Env.Name)
 			}
 			report, err := audit.Verify(cmd.Context(), manager.Store, manager.Env)
 			if err == nil && wantsJSON(cmd) {
 				return printJSON(cmd, report)
 			}
-			return printOnSuccess(cmd, err, "The audit log is whole. Events: %d. Head: %d, with hash %s.\n"+
-				`To rule out a cut tail, compare with the last "audit head" line in the server's log.`,
+			return printOnSuccess(cmd, err, "The audit log is intact. Events: %d. Head: %d, with hash %s.\n"+
+				`To check that the newest events were not deleted, compare with the last "audit head" line in the server's log.`,
 				report.Events, report.Head, report.Hash)
 		}),
 	}))

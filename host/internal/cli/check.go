@@ -32,7 +32,7 @@ func checkDatabase(ctx context.Context, cfg *config.Config, online bool) (warnin
 	case online || errors.Is(err, keys.ErrWrongSecret) || errors.Is(err, node.ErrSecretMissing) || errors.Is(err, store.ErrNewerDatabase):
 		return nil, err
 	}
-	return []string{"the secret was not tried against the database: " + err.Error()}, nil
+	return []string{"could not check that the secret opens the database: " + err.Error()}, nil
 }
 
 func describeRemovedEnvs(ctx context.Context, n *node.Node) ([]string, error) {

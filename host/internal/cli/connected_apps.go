@@ -32,13 +32,13 @@ func printConnectedApps(cmd *cobra.Command, apps []store.ConnectedApp) error {
 func disconnectCommand(g *globalFlags) *cobra.Command {
 	var subject, app string
 	cmd := &cobra.Command{
-		Use: "revoke (ID | --subject SUBJECT [--app NAME])", Short: "Revoke one sign-in to a client, or an account's to one or all",
+		Use: "revoke (ID | --subject SUBJECT [--app NAME])", Short: "Revoke sign-ins to clients, by id or by account",
 		Args: func(cmd *cobra.Command, args []string) error {
 			if len(args) > 1 || (len(args) == 1) == (subject != "") {
 				return errors.New("give either one id or --subject")
 			}
 			if cmd.Flags().Changed("app") && (subject == "" || app == "") {
-				return errors.New("--app needs a name, and --subject")
+				return errors.New("--app needs an app's name, and works only with --subject")
 			}
 			return nil
 		},
@@ -50,7 +50,7 @@ func disconnectCommand(g *globalFlags) *cobra.Command {
 			return printOnSuccess(cmd, err, "Revoked sign-ins of %s: %d.", subject, ended)
 		}),
 	}
-	cmd.Flags().StringVar(&subject, "subject", "", "all of this account's")
+	cmd.Flags().StringVar(&subject, "subject", "", "revoke all that belong to this account")
 	cmd.Flags().StringVar(&app, "app", "", "only those to the app of this `name`")
 	return cmd
 }

@@ -55,7 +55,7 @@ func listCredentialsCommand[T any](
 			return show(cmd, rows)
 		}),
 	})
-	cmd.Flags().StringVar(&query.Subject, "subject", "", "only this account's")
+	cmd.Flags().StringVar(&query.Subject, "subject", "", "list only those that belong to this account")
 	return cmd
 }
 
@@ -77,7 +77,7 @@ func revokeCommand(g *globalFlags, kind store.Table, short string) *cobra.Comman
 			return printOnSuccess(cmd, err, "Revoked %s of %s: %d.", kind, subject, ended)
 		}),
 	}
-	cmd.Flags().StringVar(&subject, "subject", "", "all of this account's")
+	cmd.Flags().StringVar(&subject, "subject", "", "revoke all that belong to this account")
 	return cmd
 }
 
@@ -85,7 +85,7 @@ func createTokenCommand(g *globalFlags) *cobra.Command {
 	var subject string
 	var req credential.TokenRequest
 	cmd := withJSONFlag(&cobra.Command{
-		Use: "create --subject SUBJECT --name NAME --scope SCOPE", Short: "Make a token, and print it this once", Args: cobra.NoArgs,
+		Use: "create --subject SUBJECT --name NAME --scope SCOPE", Short: "Make a token, which is shown only once", Args: cobra.NoArgs,
 		RunE: g.withAccounts(store.Write, func(cmd *cobra.Command, manager account.Manager, _ []string) error {
 			made, err := manager.CreateToken(cmd.Context(), subject, req, nil)
 			if err != nil {

@@ -16,7 +16,7 @@ func databaseCommand(g *globalFlags) *cobra.Command {
 		Use: "backup FILE", Short: "Write a consistent copy of the SQLite database, even while serving", Args: cobra.ExactArgs(1),
 		RunE: g.withDatabase(store.ReadUnmigrated, func(cmd *cobra.Command, cfg *config.Config, db *store.Store, args []string) error {
 			return printOnSuccess(cmd, db.Backup(cmd.Context(), args[0]),
-				"Wrote %s. It opens only with %s, so keep that too.", args[0], describeSecret(cfg))
+				"Wrote %s. Restoring it needs %s, so back that up too.", args[0], describeSecret(cfg))
 		}),
 	}
 

@@ -28,10 +28,10 @@ func keyCommand(g *globalFlags) *cobra.Command {
 	rotate := &cobra.Command{
 		Use: "rotate", Short: "Replace the environment's root and signing keys, even while serving", Args: cobra.NoArgs,
 		Long: "Replace the environment's root and signing keys, even while serving.\n" +
-			"Sessions and API tokens stay good. Sign-ins under way, app cookies and JWTs do not.\n" +
+			"Sessions and API tokens stay valid. Sign-ins under way, app cookies and JWTs become invalid.\n" +
 			"If the secret has leaked, replace that first, on every node.",
 	}
-	certificates := rotate.Flags().Bool("certificates", false, "also discard all that tls.acme has stored, so that it orders anew")
+	certificates := rotate.Flags().Bool("certificates", false, "also delete all tls.acme data, so that new certificates are ordered")
 	rotate.RunE = g.withEnv(store.Write, false, func(cmd *cobra.Command, n *node.Node, env *live.Env, _ []string) error {
 		return rotateKeys(cmd, n, env, *certificates)
 	})
@@ -44,7 +44,7 @@ func rotateKeys(cmd *cobra.Command, n *node.Node, env *live.Env, certificates bo
 	if err := own.Rotate(ctx, cliActor()); err != nil {
 		return err
 	}
-	printLine(cmd, "Root key %d of %s is in force, with new signing keys.", len(env.Keys.Versions()), env.Name)
+	printLine(cmd, "Root key %d of %s is now in use, with new signing keys.", len(env.Keys.Versions()), env.Name)
 	var discarded []string
 	if certificates {
 		discarded = []string{store.ACMESpace}
@@ -56,11 +56,11 @@ func rotateKeys(cmd *cobra.Command, n *node.Node, env *live.Env, certificates bo
 		tally, err = sumTallies(ctx, own.Reseal, shared.Reseal)
 	}
 	if err != nil {
-		return fmt.Errorf("some data is still sealed with a retired key; nothing is lost, so run this again: %w", err)
+		return fmt.Errorf("some data is still encrypted with a retired key; nothing is lost, so run this again: %w", err)
 	}
-	printLine(cmd, "Stored values sealed anew: %d.", tally.Retired)
+	printLine(cmd, "Stored values re-encrypted: %d.", tally.Retired)
 	if tally.Unreadable > 0 {
-		printNote(cmd, "Stored values that no key opens, and that were left alone: %d.", tally.Unreadable)
+		printNote(cmd, "Stored values that no key can decrypt, left unchanged: %d.", tally.Unreadable)
 	}
 	return nil
 }
@@ -87,7 +87,7 @@ type keyRow struct {
 func listKeys(cmd *cobra.Command, n *node.Node, env *live.Env, _ []string) error {
 	db := n.Store.Read(cmd.Context(), env.Name)
 	if _, err := db.RootKey(); errors.Is(err, store.ErrNotFound) {
-		return fmt.Errorf("the database has never held the environment %s", env.Name)
+		return fmt.Errorf("the database has no data for the environment %s; check --env", env.Name)
 	}
 	rows, err := keyRows(db, env)
 	if err != nil {
@@ -105,7 +105,7 @@ func listKeys(cmd *cobra.Command, n *node.Node, env *live.Env, _ []string) error
 	own, shared := rotation.RootsOf(n.Store, n.Live, env)
 	tally, err := sumTallies(cmd.Context(), own.Count, shared.Count)
 	if tally.Retired > 0 {
-		printNote(cmd, `Stored values that are still sealed with a retired key: %d. Run "foyer key rotate" again.`, tally.Retired)
+		printNote(cmd, `Stored values that are still encrypted with a retired key: %d. Run "foyer key rotate" again.`, tally.Retired)
 	}
 	return err
 }

@@ -99,7 +99,7 @@ func newRoot() *cobra.Command {
 	}
 	root.PersistentFlags().StringVarP(&g.configFile, "config", "c", "",
 		"configuration `file` (default: foyer.yaml here, in $XDG_CONFIG_HOME/foyer or in /etc/foyer)")
-	root.PersistentFlags().StringVar(&g.env, "env", "", "environment's `name`, not needed when there is one")
+	root.PersistentFlags().StringVar(&g.env, "env", "", "environment's `name`; needed only if there are several")
 	root.AddCommand(
 		serveCommand(g), initCommand(g), plugincmd.Check(g.source, checkDatabase), plugincmd.Plugin(g.source),
 		userCommand(g), accountCommand(g), sessionCommand(g), tokenCommand(g), auditCommand(g), explainCommand(g), databaseCommand(g),

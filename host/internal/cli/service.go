@@ -170,7 +170,7 @@ func (s *service) run(ctx context.Context) error {
 
 func (s *service) warnOf(err error) {
 	if err != nil {
-		s.logger.Warn("reporting the server's state", "error", err)
+		s.logger.Warn("cannot report the server's state", "error", err)
 	}
 }
 
@@ -179,10 +179,10 @@ func (s *service) upgrade(ctx context.Context) bool {
 	s.logger.Info("upgrading")
 	pid, err := s.process.Upgrade(ctx, s.node.Live.Current().Working())
 	if err != nil {
-		s.logger.Error("the upgrade failed; this process goes on serving", "error", err)
+		s.logger.Error("the upgrade failed; this process keeps serving", "error", err)
 		return false
 	}
-	s.logger.Info("upgraded; this process ends once its requests have", "new_pid", pid)
+	s.logger.Info("upgraded; this process exits when its remaining requests finish", "new_pid", pid)
 	return true
 }
 

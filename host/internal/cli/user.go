@@ -51,7 +51,7 @@ func userCommand(g *globalFlags) *cobra.Command {
 
 	parent := commandGroup("user", "Manage password users",
 		addUserCommand(g, &provider), editUserCommand(g, &provider), inviteUserCommand(g, &provider), passwd, remove, list)
-	parent.PersistentFlags().StringVar(&provider, "provider", "", "provider's `id`, not needed when one keeps users")
+	parent.PersistentFlags().StringVar(&provider, "provider", "", "provider's `id`; needed only if several providers keep users")
 	return parent
 }
 
@@ -80,7 +80,7 @@ func addUserCommand(g *globalFlags, provider *string) *cobra.Command {
 		}
 		printWarnings(cmd, added.Warnings)
 		if added.Disabled {
-			printNote(cmd, "The account of an earlier %s is disabled. To hand it on: foyer account enable %[2]s\n"+
+			printNote(cmd, "An earlier user named %s left a disabled account. To give it to the new user: foyer account enable %[2]s\n"+
 				"To start afresh: foyer account remove %[2]s", added.Username, added.Subject)
 		}
 		if added.Invite == nil {
@@ -119,7 +119,7 @@ func editUserCommand(g *globalFlags, provider *string) *cobra.Command {
 
 func inviteUserCommand(g *globalFlags, provider *string) *cobra.Command {
 	return &cobra.Command{
-		Use: "invite NAME", Short: "Print a link with which a user sets their own password, once", Args: cobra.ExactArgs(1),
+		Use: "invite NAME", Short: "Print a single-use link with which a user sets their own password", Args: cobra.ExactArgs(1),
 		RunE: g.withProviders(store.Create, func(cmd *cobra.Command, manager account.Manager, args []string) error {
 			invite, err := manager.InviteUser(cmd.Context(), *provider, args[0])
 			if err == nil {

@@ -58,7 +58,7 @@ func decodeApp(name string, v document.Value, names ruleNames, insecureHTTP bool
 	}
 	decodeUpstreams(app, v)
 	if len(app.PlainGroups) > 1 {
-		v.Get("plain_groups").Warn("the app cannot tell these providers' groups apart, so each can confer the other's")
+		v.Get("plain_groups").Warn("the app cannot tell these providers' groups apart, so groups of the same name give the same access")
 	}
 	if secret := v.Get("secret"); secret.IsSet() {
 		checkSecretLength(secret, minAppSecretLength)

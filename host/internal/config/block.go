@@ -62,7 +62,7 @@ func (p *Provider) JSON(schema json.RawMessage) (json.RawMessage, error) {
 	var secrets []string
 	v = document.Coercer{Root: resolved.Schema(), Secrets: &secrets, Hint: func(name string, object *jsonschema.Schema) string {
 		if object == resolved.Schema() && name != "config" && providerSchema().Properties[name] != nil {
-			return "; it is Foyer's own, so move it out of config, beside plugin"
+			return "; it is a key of the provider, so move it out of config, to the same level as plugin"
 		}
 		return ""
 	}}.Coerce(v)
@@ -84,7 +84,7 @@ func (p *Provider) JSON(schema json.RawMessage) (json.RawMessage, error) {
 }
 
 // ErrIncomplete is JSON's error for a block in which Load found a problem, such as an unset variable.
-var ErrIncomplete = errors.New("cannot be used until its other problems are mended")
+var ErrIncomplete = errors.New("cannot be used until its other problems are fixed")
 
 var (
 	failedKeyword = regexp.MustCompile(`^(?:validating (\S+): )+(\w+):`)

@@ -47,7 +47,7 @@ func TestABlocksProblemsHaveLinesAndHints(t *testing.T) {
 	wantError(t, err,
 		":7: environments.prod.providers.corp.config.client_id: is required",
 		`:8: environments.prod.providers.corp.config: unknown key "scoeps"; did you mean "scopes"?`,
-		`"trust_email"; it is Foyer's own`,
+		`"trust_email"; it is a key of the provider`,
 		`:10: environments.prod.providers.corp.config.tries: "many" is not a whole number`)
 
 	_, err = providerWith(t, "client_id: a", "client_secret: hunter2").JSON(pluginSchema)

@@ -85,8 +85,8 @@ func (e *Environment) IssuerSettings() IssuerSettings {
 func clientKey() key {
 	client := object(
 		secretKey("client_secret", "At least 16 characters. Without one the client is public, and must use PKCE."),
-		textsKey("redirect_uris", "Where a sign-in may end. Each is matched exactly, but for the port of a public client on loopback."),
-		textsKey("logout_redirect_uris", "Where a logout that the client began may end."),
+		textsKey("redirect_uris", "The URIs that sign-ins return to. Each must match exactly, except a public client's loopback port."),
+		textsKey("logout_redirect_uris", "The URIs that the browser may return to after a logout that the client began."),
 		textKey("backchannel_logout_uri", "Where Foyer posts a logout token when a session ends."),
 		boolKey("device", "Allows the device flow of RFC 8628.", false),
 		choiceKey("signing", "The algorithm of its ID tokens.", "RS256", "ES256").withDefault("RS256"),
@@ -174,7 +174,7 @@ func redirectURI(v document.Value, insecureHTTP bool) (string, bool) {
 	switch {
 	case u == nil:
 	case slices.Contains([]string{"javascript", "vbscript", "data", "blob", "file", "about", "ftp", "ws", "wss"}, u.Scheme):
-		v.Fail("the scheme %s cannot lead to an app", u.Scheme)
+		v.Fail("the scheme %s is not allowed in a redirect URI", u.Scheme)
 	case u.Scheme == "http" && !insecureHTTP && !core.IsLoopback(u.Hostname()):
 		v.Fail("plain http to %s is unsafe; use https, or set insecure_http: true", u.Hostname())
 	default:

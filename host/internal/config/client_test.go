@@ -28,7 +28,7 @@ func TestAClientsMistakesAreRefusedAndTheirTwinsPass(t *testing.T) {
 		{oidc("logout_redirect_uris: 'https://a.example'"), oidc("logout_redirect_uris: '/bye'"), "whole URI"},
 		{uri("http://localhost:8000"), uri("localhost:8000/callback"), "whole URI"},
 		{uri("http://[::1]/cb"), uri("http://a.example/cb"), "plain http"},
-		{uri("app.immich:///oauth-callback"), uri("JavaScript:///%0aalert(1)"), "cannot lead to an app"},
+		{uri("app.immich:///oauth-callback"), uri("JavaScript:///%0aalert(1)"), "is not allowed in a redirect URI"},
 		{uri("https://a.example/cb?x=1"), uri("https://a.example/cb#"), "fragment"},
 		{uri("https://a.example/@"), uri("https://me@a.example/"), "a name"},
 		{uri("https://a.example/cb"), uri("https://*.example/cb"), "matched exactly"},

@@ -144,7 +144,7 @@ func decodeTokens(v document.Value) Tokens {
 		KeyRotation:    duration(v.Get("key_rotation")),
 	}
 	if tokens.AccessLifetime > time.Hour {
-		v.Get("access_lifetime").Fail("is at most 1h, since an access JWT cannot be revoked")
+		v.Get("access_lifetime").Fail("must be at most 1h, since an access JWT cannot be revoked")
 	}
 	if tokens.KeyRotation < tokens.AccessLifetime {
 		v.Get("key_rotation").Fail("must be no less than access_lifetime")

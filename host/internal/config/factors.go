@@ -109,7 +109,7 @@ func (s ruleNames) demand(v document.Value, providers []string) Demand {
 		providers = s.providers.list
 	}
 	if demand != 0 && !s.factors.On() && !slices.ContainsFunc(providers, func(id string) bool { return s.factorByIdP[id] }) {
-		v.Fail("nobody could meet this; set factors.passkey or factors.totp, or second_factor: idp on a provider")
+		v.Fail("nobody could give a second factor; set factors.passkey or factors.totp, or second_factor: idp on a provider")
 	}
 	return demand
 }

@@ -68,7 +68,7 @@ func Load(source Source) (*Config, error) {
 	c := build(r, root, source.Overrides)
 	c.Path = r.MainPath()
 	if len(c.Environments) == 0 && r.Count() == 0 {
-		r.Add(root.Problem("environments", "there is none; add one here, or as environments/NAME.yaml"))
+		r.Add(root.Problem("environments", "no environment is defined; add one here, or as environments/NAME.yaml"))
 	}
 	return c, r.Err()
 }

@@ -136,11 +136,11 @@ func TestAmbiguousFilesAreRefusedWithTheLine(t *testing.T) {
 		{"f.yaml", "x-a: &a [*a]\n", "an alias refers to a value that holds it"},
 		{"f.yaml", "# " + strings.Repeat("x", 16<<20), "larger than 16 MiB"},
 		{"f.yaml", "secret: ${file:.}\n", "not a regular file"},
-		{"f.json", "\n", "environments: there is none"},
+		{"f.json", "\n", "environments: no environment is defined"},
 		{"f.yaml", "listen:\u00a0a:1\nlog: {}\n", "f.yaml:1: this line holds a no-break space"},
 		{"f.toml", "\nlisten =\u00a0'a:1'\n", "f.toml:2: this line holds a no-break space"},
 		{"f.yaml", "```yaml\nlog: {}\n```\n", "f.yaml:1: this line is a Markdown code fence"},
-		{"f.yaml", "", "environments: there is none"},
+		{"f.yaml", "", "environments: no environment is defined"},
 	} {
 		path := write(t, t.TempDir(), c.name, c.content)
 		partial, err := tryLoad(path)

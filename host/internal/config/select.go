@@ -19,7 +19,7 @@ func (c *Config) Environment(name string) (*Environment, error) {
 	case name != "":
 		return nil, fmt.Errorf("there is no environment named %q; there are: %s", name, strings.Join(names, ", "))
 	case len(names) > 1:
-		return nil, fmt.Errorf("name an environment: %s", strings.Join(names, ", "))
+		return nil, fmt.Errorf("there are several environments; name one of: %s", strings.Join(names, ", "))
 	}
 	return c.Environments[names[0]], nil
 }

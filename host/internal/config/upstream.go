@@ -42,7 +42,7 @@ func decodeUpstreams(app *App, v document.Value) {
 	app.UpstreamTimeout = duration(v.Get("upstream_timeout"))
 	if limit := v.Get("max_waiting"); limit.IsSet() {
 		if app.MaxWaiting = nonNegativeInt(limit); limit.Text == "0" {
-			limit.Fail("must be more than zero; remove the key for a share of the descriptor limit")
+			limit.Fail("must be more than zero; remove the key for the default, a share of the limit on open files")
 		}
 	}
 	if host := v.Get("upstream_host"); host.Text != "" {

@@ -141,7 +141,7 @@ func appOrigin(v document.Value, insecureHTTP bool) *url.URL {
 		return nil
 	}
 	if _, err := netip.ParseAddr(u.Hostname()); err == nil {
-		v.Fail("has a * before an address; it needs a domain")
+		v.Fail("has a * before an IP address; a wildcard needs a domain name")
 	}
 	u.Host = "*." + u.Host
 	return u

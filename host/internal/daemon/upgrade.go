@@ -66,9 +66,9 @@ func (p *Process) answer(result outcome) error {
 // it serves. providers are those that it must be able to run. After an error the new process has ended.
 func (p *Process) Upgrade(ctx context.Context, providers []string) (pid int, err error) {
 	if os.Getpid() == 1 {
-		return 0, errors.New("this is process 1, whose end would end the container; replace the container instead")
+		return 0, errors.New("this is process 1, so the container would stop when it exits; replace the container instead")
 	}
-	ctx, cancel := context.WithTimeoutCause(ctx, upgradeTimeout, fmt.Errorf("it was not ready within %s", upgradeTimeout))
+	ctx, cancel := context.WithTimeoutCause(ctx, upgradeTimeout, fmt.Errorf("the new process was not ready within %s", upgradeTimeout))
 	defer cancel()
 	cmd := &exec.Cmd{
 		Path: p.program, Args: append([]string{p.program}, os.Args[1:]...), Env: append(os.Environ(), successorVariable+"=1"),
@@ -103,7 +103,7 @@ func (p *Process) Upgrade(ctx context.Context, providers []string) (pid int, err
 	case result.Error != "":
 		err = errors.New(result.Error)
 	default:
-		err = fmt.Errorf("it ended before it was ready (%s)", cmd.ProcessState)
+		err = fmt.Errorf("the new process exited before it was ready (%s)", cmd.ProcessState)
 	}
 	return 0, fmt.Errorf("%s: %w", p.program, err)
 }

@@ -90,7 +90,7 @@ func (a Assertion) Spend(tx *store.ExclusiveTx, account string) (store.Method, e
 	}
 	used, err := tx.UseFactor(a.Factor, a.counter)
 	if err == nil && !used {
-		err = errPasskey.Because("the passkey has been removed, or its signature count has not risen, as a copy's would not")
+		err = errPasskey.Because("the passkey has been removed, or its signature counter did not increase, which suggests a cloned passkey")
 	}
 	return a.passkey.method(tx.Now()), err
 }

@@ -62,7 +62,7 @@ func CheckProved(r store.Reader, caller *credential.Caller) error {
 // CheckMayChange refuses a credential that may not add or remove its account's factors.
 func CheckMayChange(r store.Reader, caller *credential.Caller) error {
 	if caller.Kind != credential.SessionCookie {
-		return fault.Forbidden("Second factors are changed in a browser's session, not with a token.")
+		return fault.Forbidden("Second factors cannot be changed with a token. Sign in with a browser to change them.")
 	}
 	if err := CheckProved(r, caller); err != nil {
 		return err

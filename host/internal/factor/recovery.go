@@ -25,7 +25,7 @@ func (o Owner) RenewRecoveryCodes(tx *store.ExclusiveTx, actor audit.Actor) ([]s
 		return nil, err
 	}
 	if len(factors.Of(store.Passkey, store.TOTP)) == 0 {
-		return nil, fault.Conflict("Recovery codes stand in for a passkey or an authenticator app. Add one of those first.")
+		return nil, fault.Conflict("Recovery codes are a backup for a passkey or an authenticator app. Add one of those first.")
 	}
 	if err := tx.DeleteFactors(factors.Of(store.RecoveryCode)...); err != nil {
 		return nil, err

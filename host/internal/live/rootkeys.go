@@ -88,7 +88,7 @@ func (s *Snapshots) RefreshKeys(ctx context.Context) error {
 	for env, wrapped := range stored {
 		if root, isFollowed := s.roots.Load(env); isFollowed {
 			if err := root.(keys.Root).Refresh(wrapped); err != nil {
-				return fmt.Errorf("the keys were rotated under another secret; give this node that one, and restart it: %w", err)
+				return fmt.Errorf("the keys were rotated with a different secret; set that secret on this node, and restart it: %w", err)
 			}
 		}
 	}

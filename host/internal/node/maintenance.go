@@ -33,7 +33,7 @@ func (s *Server) Maintain(ctx context.Context, auditLogs bool) {
 		return
 	}
 	if _, err := s.Store.Sweep(ctx, now); err != nil && ctx.Err() == nil {
-		s.logger.Warn("deleting expired rows", "error", err)
+		s.logger.Warn("cannot delete expired rows", "error", err)
 	}
 	s.Issuer.ReviewSessions(ctx)
 	if !auditLogs {
@@ -42,7 +42,7 @@ func (s *Server) Maintain(ctx context.Context, auditLogs bool) {
 	snapshot := s.Live.Current()
 	envs, err := s.Live.RemovedEnvs(ctx)
 	if err != nil && ctx.Err() == nil {
-		s.logger.Warn("looking for data of removed environments", "error", err)
+		s.logger.Warn("cannot look for data of removed environments", "error", err)
 	}
 	for _, env := range snapshot.Envs {
 		s.recordAuthorities(ctx, env) // in case that failed at the start or at a reload
@@ -51,7 +51,7 @@ func (s *Server) Maintain(ctx context.Context, auditLogs bool) {
 	heads := make(map[string]int64, len(envs))
 	for _, env := range envs {
 		if err := s.maintainAudit(ctx, env, now, snapshot.Config.Audit.Retention); err != nil && ctx.Err() == nil {
-			s.logger.Error("pruning the audit log", "env", env.Name, "error", err)
+			s.logger.Error("cannot prune the audit log", "env", env.Name, "error", err)
 		}
 		heads[env.Name] = s.auditHeads[env.Name]
 	}
@@ -63,13 +63,13 @@ func (s *Server) trustedTime(ctx context.Context) (time.Time, bool) {
 	trusted, err := s.Store.TrustedTime(ctx)
 	if err != nil {
 		if ctx.Err() == nil {
-			s.logger.Warn("recording the time", "error", err)
+			s.logger.Warn("cannot record the current time in the database", "error", err)
 		}
 		return time.Time{}, false
 	}
 	ahead := s.Store.Clock()().Sub(trusted).Truncate(time.Minute)
 	if ahead > 0 && !s.clockDistrusted {
-		s.logger.Warn("the clock has stepped forwards, or Foyer was stopped; what expired in that gap is kept for another day",
+		s.logger.Warn("the clock jumped forward, or Foyer was stopped; rows that expired in that gap are deleted a day later",
 			"gap", ahead)
 	}
 	s.clockDistrusted = ahead > 0

@@ -73,7 +73,7 @@ func TestAForwardStepOfTheClockDeletesNothing(t *testing.T) {
 			wantKept := expiringData(t, n)
 			n = step(n)
 			run(t, 5*time.Hour, n)
-			wantLogged(t, n, "the clock has stepped", 1)
+			wantLogged(t, n, "the clock jumped forward", 1)
 			n.MoveClock(-year)
 			wantKept(n.Restart())
 		})

@@ -233,7 +233,7 @@ func (s *Server) recordReload(ctx context.Context, changed []*live.Env) {
 		}
 	}
 	if err != nil {
-		s.logger.Warn("recording a reload", "error", err)
+		s.logger.Warn("cannot record the reload in the audit log", "error", err)
 	}
 	s.logger.Info("configuration reloaded", "changed_environments", strings.Join(names, ", "))
 	s.reportRemovedEnvs(ctx)

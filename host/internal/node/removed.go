@@ -21,7 +21,7 @@ func (s *Server) reportRemovedEnvs(ctx context.Context) {
 		err = s.reportEnv(ctx, stored[i])
 	}
 	if err != nil && ctx.Err() == nil {
-		s.logger.Warn("looking for data of removed environments", "error", err)
+		s.logger.Warn("cannot look for data of removed environments", "error", err)
 	}
 }
 

@@ -24,7 +24,7 @@ func (s *Server) refuseUnknownHost(w http.ResponseWriter, r *http.Request, snaps
 		Because("no url matches; the known ones are %s", known)
 	var links []reply.Link
 	if isDirectFromLoopback(r) && out.WantsJSON {
-		refusal.Message += " Those are " + known + "."
+		refusal.Message += " The configured URLs are " + known + "."
 	} else if isDirectFromLoopback(r) {
 		for _, address := range snapshot.URLs[:min(len(snapshot.URLs), 20)] {
 			links = append(links, reply.Link{Label: address, URL: address})

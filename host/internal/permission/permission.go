@@ -38,7 +38,7 @@ func CheckScope(scope string) error {
 // Check returns an error unless a role may hold permission.
 func Check(permission string) error {
 	if strings.HasPrefix(permission, "app:") {
-		return fmt.Errorf("%q is only a token scope; an app's allow rule admits people", permission)
+		return fmt.Errorf("%q is a token scope, not a permission; to let people into an app, use the app's allow rule", permission)
 	}
 	return CheckScope(permission)
 }

@@ -19,12 +19,12 @@ var actions = []Action{
 	{"account.disabled", "Account disabled"}, {"account.enabled", "Account enabled"}, {"account.suspended", "Account suspended"},
 	{"account.bound", "External id set"},
 	{"role.granted", "Role granted"}, {"role.ungranted", "Role taken back"},
-	{"identity.linked", "Identity linked"}, {"identity.unlinked", "Identity unlinked"}, {"identity.gone", "Identity gone"},
-	{"identity.resumed", "Identity back"}, {"identity.reassigned", "Name passed to someone else"},
+	{"identity.linked", "Identity linked"}, {"identity.unlinked", "Identity unlinked"}, {"identity.gone", "Identity gone at the provider"},
+	{"identity.resumed", "Identity back at the provider"}, {"identity.reassigned", "Username reassigned to someone else"},
 	{"user.added", "User added"}, {"user.edited", "User edited"}, {"user.invited", "User invited"}, {"user.removed", "User removed"},
 	{"user.password_changed", "Password changed"},
-	{"credentials.voided", "Credentials held during a change"}, {"credentials.restored", "Credentials restored"},
-	{"provider.rehomed", "Provider moved"}, {"config.reloaded", "Configuration reloaded"},
+	{"credentials.voided", "Credentials blocked during a user change"}, {"credentials.restored", "Credentials restored"},
+	{"provider.rehomed", "Provider moved to another IdP"}, {"config.reloaded", "Configuration reloaded"},
 }
 
 func actionText(name string) string {

@@ -117,7 +117,7 @@ func (w *Writer) Page(status int, page Page) {
 
 	var body bytes.Buffer
 	if err := templates[page.Template]().ExecuteTemplate(&body, "layout", v); err != nil {
-		w.logger.Error("rendering a page", "template", page.Template, "error", err, "request_id", w.Reference)
+		w.logger.Error("cannot render a page", "template", page.Template, "error", err, "request_id", w.Reference)
 		http.Error(w.W, "The page could not be shown. Reference: "+w.Reference, http.StatusInternalServerError)
 		return
 	}

@@ -236,7 +236,7 @@ func TestANodeWithoutTheNewSecretStopsOnlyAtARotation(t *testing.T) {
 	rotate(t, n.Site)
 	n.Wait(time.Minute)
 	alice.Get(nodetest.Wiki).Want(http.StatusServiceUnavailable)
-	if !strings.Contains(n.Log(), "rotated under another secret") {
+	if !strings.Contains(n.Log(), "rotated with a different secret") {
 		t.Errorf("the log does not say why:\n%s", n.Log())
 	}
 	alice.At(n.Restart()).Open(nodetest.Wiki).Want(http.StatusOK)

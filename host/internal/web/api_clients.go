@@ -26,11 +26,11 @@ type (
 func clientOperations() []operation {
 	const get, post = http.MethodGet, http.MethodPost
 	return []operation{
-		op(post, "/account/connected-apps/revoke", permission.Self, "Revoke all that one app holds of yours", disconnectOwn),
+		op(post, "/account/connected-apps/revoke", permission.Self, "Revoke all your sign-ins to one app", disconnectOwn),
 		op(get, "/admin/clients", permission.Read, "Show the settings to enter in OpenID clients",
 			func(r *request, _ nothing) (config.IssuerSettings, error) { return r.Env.IssuerSettings(), nil }),
 		op(get, "/admin/connected-apps", permission.Read, "List sign-ins to OpenID clients", listing(account.Manager.ClientGrants)),
-		op(post, "/admin/connected-apps/revoke", permission.Manage, "Revoke one sign-in to a client, or an account's", disconnect),
+		op(post, "/admin/connected-apps/revoke", permission.Manage, "Revoke one sign-in to a client, or all of an account's", disconnect),
 	}
 }
 

@@ -61,7 +61,7 @@ func confirmTOTP(r *request, in byCode) (recoveryCodes, error) {
 
 func verifyCode(r *request, in byCode) error {
 	if !r.caller.NeedsCSRF() {
-		return fault.Forbidden("A token cannot step up. Make another, in a session that has proved a second factor.")
+		return fault.Forbidden("A second factor cannot be added to a token. Make a new token in a session that has used one.")
 	}
 	outcome, err := r.web.SignIn.ProveFactor(r.ctx(), signin.StepUp(r.caller, ""), factor.Answer{Code: in.Code}, r.client())
 	if err == nil {

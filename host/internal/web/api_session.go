@@ -30,7 +30,7 @@ func operations() []operation {
 	return slices.Concat([]operation{
 		op(http.MethodGet, "/providers", anyone, "List the ways to sign in", listProviders),
 		op(http.MethodPost, "/login", anyone, "Sign in with a password", loginJSON),
-		op(http.MethodPost, "/logout", anyone, "End the browser's session, which takes its CSRF token", logoutJSON),
+		op(http.MethodPost, "/logout", anyone, "End the browser's session; needs its CSRF token", logoutJSON),
 		op(http.MethodGet, "/me", signedIn, "Describe the caller", showMe),
 		op(http.MethodPost, "/token", signedIn, "Trade the session cookie for an access JWT", accessToken),
 	}, accountOperations(), factorOperations(), adminOperations(), clientOperations())
@@ -107,9 +107,9 @@ func loginJSON(r *request, in loginInput) (me, error) {
 	provider := r.Env.Provider(in.Provider)
 	switch {
 	case provider == nil:
-		return me{}, fault.Invalid("provider", "Name one of the providers.")
+		return me{}, fault.Invalid("provider", "Give the id of a configured provider.")
 	case in.Username == "":
-		return me{}, fault.Invalid("username", "Give a name.")
+		return me{}, fault.Invalid("username", "Give a username.")
 	case in.Password == "":
 		return me{}, fault.Invalid("password", "Give a password.")
 	}
@@ -156,10 +156,10 @@ func accessToken(r *request, in accessRequest) (accessGrant, error) {
 		app = r.Env.SoleApp()
 	}
 	if app == nil {
-		return accessGrant{}, fault.Invalid("app", "Name one of the apps.")
+		return accessGrant{}, fault.Invalid("app", "Give the name of a configured app.")
 	}
 	if app = r.snapshot.AppOf(app, in.Host); app == nil {
-		return accessGrant{}, fault.Invalid("host", "Name one of the app's hosts.")
+		return accessGrant{}, fault.Invalid("host", "Give a host name that matches the app's url.")
 	}
 	if err := access.CheckApp(app.App, &r.caller.Principal, r.snapshot.NetworkAddress(r.R), r.Env.Now()); err != nil {
 		return accessGrant{}, err

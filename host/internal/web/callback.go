@@ -87,9 +87,9 @@ func (r *request) checkAnswerToPage(attempt signin.Attempt, reposted bool) error
 	case r.R.Method == http.MethodGet && (attempt.Step > 0 || r.atStepURL()):
 		return nil
 	case r.R.Method != http.MethodPost || !attempt.Form || reposted || checkOrigin(r.R, r.Env) != nil:
-		return fault.ErrInvalidState.Because("an answer came from elsewhere than our form")
+		return fault.ErrInvalidState.Because("the answer was not posted from Foyer's own form")
 	case cmp.Or(r.R.PostForm.Get(stepField), "0") != strconv.Itoa(attempt.Step):
-		return fault.ErrInvalidState.Because("the form is that of another step")
+		return fault.ErrInvalidState.Because("the form belongs to another step of the sign-in")
 	}
 	return nil
 }

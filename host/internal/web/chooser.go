@@ -102,7 +102,7 @@ func (r *request) answerInPlace(cb core.Callback, reposted bool) error {
 		return err
 	}
 	if reposted || checkOrigin(r.R, r.Env) != nil {
-		return fault.ErrInvalidState.Because("an answer came from elsewhere than our form")
+		return fault.ErrInvalidState.Because("the answer was not posted from Foyer's own form")
 	}
 	attempt, _, err := r.web.SignIn.Begin(r.ctx(), r.Env, r.provider, intent, r.client())
 	if err != nil {

@@ -32,7 +32,7 @@ var formTexts = map[string]formText{
 	"/account/tokens/revoke":          {"The token is revoked.", "Revoke the token %s?", "Whatever uses it stops working."},
 	"/account/password":               {done: "Your password is changed, and your other browsers are signed out."},
 	"/account/factors/remove":         {"The second factor is removed.", "Remove %s?", "You will no longer be able to sign in with it."},
-	"/account/factors/recovery/renew": {question: "Replace %s?", consequence: "The ones that you have stop working."},
+	"/account/factors/recovery/renew": {question: "Replace %s?", consequence: "Your current codes will stop working."},
 	"/account/connected-apps/revoke":  {"The app's access is revoked.", "Revoke %s?", "You will have to sign in to it again."},
 	"/admin/accounts/add":             {done: "The account is added. Its owner can now sign in through their provider."},
 	"/admin/accounts/disable":         {"The account is disabled.", "Disable %s?", "Their sessions end, and their tokens are refused."},
@@ -150,7 +150,8 @@ func (r *request) showResult(path string, back *url.URL, out any) error {
 		invite = &made
 	case account.InvitedUser:
 		if invite, warnings = made.Invite, made.Warnings; made.Disabled {
-			warnings = append(warnings, "The account of an earlier "+made.Username+" is disabled. Enable it to hand it on, under Accounts.")
+			warnings = append(warnings, "An earlier user named "+made.Username+" left a disabled account. "+
+				"To give it to the new user, enable it under Accounts.")
 		}
 	case account.ListedUser:
 		warnings = made.Warnings

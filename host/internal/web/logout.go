@@ -124,7 +124,7 @@ func receiveLogout(r *request) error {
 		if err := r.provider.Remote.Configured(r.ctx()); err != nil {
 			return err
 		}
-		return fault.Invalid("", "This is not a logout message that %s takes.", r.provider.Label)
+		return fault.Invalid("", "This is not a logout message that %s accepts.", r.provider.Label)
 	}
 	if next.URL != "" {
 		r.redirectToIdP(next)

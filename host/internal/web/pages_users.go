@@ -95,7 +95,7 @@ func addAccount(r *request, in bySubject) error {
 	id, name, _ := strings.Cut(in.Subject, ":")
 	if provider := r.Env.Provider(id); r.R.PostForm.Has("back") && provider != nil && provider.Remote.Can(core.CanManageUsers) {
 		if _, err := r.accounts().User(r.ctx(), id, name); err != nil && fault.Of(err).Status == http.StatusNotFound {
-			return fault.Invalid("subject", "There is no user %.100q, and an account alone has no password. Add them under Users.", name)
+			return fault.Invalid("subject", "There is no user %.100q. To add someone who signs in with a password, go to Users.", name)
 		}
 	}
 	return r.accounts().Add(r.ctx(), in.Subject)

@@ -160,7 +160,7 @@ func TestAnAdminCannotTakeAwayTheirOwnLastWayIn(t *testing.T) {
 func TestAddingAnAccountIsNotMistakenForAddingAUser(t *testing.T) {
 	root := signInAdmin(nodetest.New(t))
 	page := root.Open(nodetest.Base + "/admin/accounts")
-	page.Submit("accounts/add", "subject", "staff:dave").Want(400, "Add them under Users", `value="staff:dave"`)
+	page.Submit("accounts/add", "subject", "staff:dave").Want(400, "with a password, go to Users", `value="staff:dave"`)
 	page.Submit("accounts/add", "subject", "corp:dave").Want(200, "The account is added")
 	root.Call("/admin/accounts/add", `{"subject": "staff:robot"}`).Want(200)
 }

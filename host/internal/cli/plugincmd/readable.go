@@ -18,7 +18,7 @@ func (res *checkResult) checkReadablePaths(c *config.Config, file, sandbox strin
 		*to = append(*to, document.Problem{File: file, Key: key, Message: fmt.Sprintf(format, args...)})
 	}
 	if sandbox == "off" {
-		note(&res.Warnings, "plugins.sandbox", "no sandbox is in force, so plugins can read the configuration and the database")
+		note(&res.Warnings, "plugins.sandbox", "the sandbox is off or unavailable, so plugins can read the configuration and the database")
 		return
 	}
 	private := map[string]string{}
@@ -30,7 +30,7 @@ func (res *checkResult) checkReadablePaths(c *config.Config, file, sandbox strin
 			realRoot := realPath(root)
 			for _, path := range slices.Sorted(maps.Keys(private)) {
 				if isInside(realRoot, private[path]) || isInside(private[path], realRoot) {
-					note(&res.Problems, key, "%s can read %s, and so %s; keep private files elsewhere", who, root, path)
+					note(&res.Problems, key, "%s can read %s, which exposes %s; keep private files elsewhere", who, root, path)
 				}
 			}
 		}

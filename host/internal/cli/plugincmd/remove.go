@@ -31,7 +31,7 @@ func removeCommand(source sourceFunc) *cobra.Command {
 			}
 			fmt.Fprintf(cmd.OutOrStdout(), "Removed %s.\n", path)
 			if files := options.Files(name); len(files) > 0 {
-				fmt.Fprintf(cmd.OutOrStdout(), "The name %s now means %s.\n", name, files[0])
+				fmt.Fprintf(cmd.OutOrStdout(), "The plugin %s is still installed as %s, which is used from now on.\n", name, files[0])
 			}
 			return nil
 		},

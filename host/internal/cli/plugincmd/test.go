@@ -18,7 +18,7 @@ func testCommand(source sourceFunc) *cobra.Command {
 		Args:  cobra.ExactArgs(1),
 	}
 	with := cmd.Flags().String("with", "", "a file with a provider's config block, to check refusals too")
-	noTLS := cmd.Flags().Bool("no-tls", false, "connect as with tls: false")
+	noTLS := cmd.Flags().Bool("no-tls", false, "connect without TLS, as plugins.options.NAME.tls: false does")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		c, err := loadPluginSettings(source)
 		if err != nil {

@@ -39,7 +39,7 @@ func Hint(errno syscall.Errno) string {
 	case syscall.ENOENT:
 		return "the file's interpreter is missing, or its #! line ends in CRLF: "
 	case syscall.EACCES:
-		return "the file's interpreter may need a grant in plugins.options.NAME.read: "
+		return "the file's interpreter may need to be listed in plugins.options.NAME.read: "
 	}
 	return ""
 }
