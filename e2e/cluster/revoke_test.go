@@ -193,8 +193,12 @@ func BenchmarkRevocationDelay(b *testing.B) {
 			time.Sleep(time.Duration(i%100) * time.Millisecond)
 			sent := time.Now()
 			c.wantOK(admin(c.a, "/logins/revoke", fmt.Sprint("corp:", i)))
-			c.await(agent, 401, 200)
+			// c.await pauses for 10 ms, a third of the bound.
+			for agent.Fetch(c.wiki()).Status == 200 && time.Since(sent) < time.Second {
+				time.Sleep(time.Millisecond)
+			}
 			delays = append(delays, time.Since(sent))
+			agent.Fetch(c.wiki()).Want(401)
 		}
 	}
 	slices.Sort(delays)

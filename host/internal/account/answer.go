@@ -33,14 +33,20 @@ func NewAnswer(env *live.Env, provider *live.Provider, id core.Identity, asked s
 // Subject is the identity's subject, with the provider's prefix.
 func (a Answer) Subject() string { return a.Provider + ":" + a.Identity.Subject }
 
-// Apply is [Resolve] for an answer that has just arrived. It first stores the
+// Apply is [Resolve] for an answer that has just arrived. It also stores the
 // provider's authority and, if the subject has passed to someone else, removes
 // what its former holder had.
 func (a Answer) Apply(tx *store.ExclusiveTx, env *live.Env) (Resolved, error) {
-	if err := tx.SetLatestAuthority(a.Provider, a.Identity.Authority, a.Asked.Time); err != nil {
+	resolved, err := Resolve(tx.Reader, a)
+	if err != nil && !errors.Is(err, credential.ErrAuthorityChanged) {
 		return Resolved{}, err
 	}
-	resolved, err := Resolve(tx.Reader, a)
+	if latest := resolved.Identity.LatestAuthority; latest == nil || *latest != a.Identity.Authority {
+		if err := tx.SetLatestAuthority(a.Provider, a.Identity.Authority, a.Asked.Time); err != nil {
+			return Resolved{}, err
+		}
+		resolved, err = Resolve(tx.Reader, a)
+	}
 	if err != nil || !resolved.namesake || resolved.voided {
 		return resolved, err
 	}

@@ -69,7 +69,7 @@ func (s *Cache) FlushUses(ctx context.Context) {
 	for env, callers := range s.uses.take() {
 		for batch := range slices.Chunk(callers, flushBatch) {
 			if err == nil {
-				err = s.store.ExclusiveTx(ctx, env, func(tx *store.ExclusiveTx) error { return markUsed(tx, batch) })
+				err = s.store.OptimisticTx(ctx, env, func(tx *store.ExclusiveTx) error { return markUsed(tx, batch) })
 			}
 			if err != nil {
 				s.uses.add(batch...) // to retry, or other nodes would think these sessions idle

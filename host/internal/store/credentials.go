@@ -131,12 +131,11 @@ func (tx *ExclusiveTx) DeleteByIdentity(table Table, identity Identity) (int64, 
 // MarkUsed records the last uses of credentials, in milliseconds by id. It needs the exclusive
 // lock, since it locks many rows and could deadlock with a revocation.
 func (tx *ExclusiveTx) MarkUsed(table Table, uses map[string]int64) error {
-	_, err := tx.exec(`
+	return tx.execUncounted(`
 		UPDATE `+string(table)+` AS c SET used_at = u.at
 		FROM (SELECT key, CAST(CAST(value AS TEXT) AS BIGINT) AS at FROM json_each($2)) AS u
 		WHERE c.env = $1 AND c.id = u.key AND c.used_at < u.at AND c.id IN (SELECT key FROM json_each($2))`,
 		toJSON(uses))
-	return err
 }
 
 // ClaimRecheck gives one caller, on one node, the right to recheck a credential until

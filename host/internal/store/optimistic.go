@@ -17,12 +17,12 @@ var errConflict = errors.New("the transaction must be run under the lock")
 // Then all its statements are sent at once under the lock, and are committed only if each gives the
 // result that do saw. If one does not, or if do fails, do runs again in an exclusive transaction.
 func (s *Store) OptimisticTx(ctx context.Context, env string, do func(*ExclusiveTx) error) error {
-	p, isPostgres := s.engine.(*postgres)
-	if !isPostgres || s.IsReadOnly() {
+	p := s.engine.server()
+	if p == nil || s.IsReadOnly() {
 		return s.ExclusiveTx(ctx, env, do)
 	}
 
-	rec, tx := &recording{env: env, done: make(chan error, 1)}, &ExclusiveTx{notifies: true}
+	rec, tx := &recording{env: env, done: make(chan error, 1)}, &ExclusiveTx{}
 	tx.Reader = Reader{env: env, now: s.now, recording: rec, run: func(read func(context.Context, runner) error) error {
 		err := p.read(ctx, read)
 		rec.readErr = errors.Join(rec.readErr, err)
@@ -31,7 +31,7 @@ func (s *Store) OptimisticTx(ctx context.Context, env string, do func(*Exclusive
 	err := s.run(ctx, true, func() error {
 		err := do(tx)
 		if err == nil {
-			err = tx.publishChanges()
+			err = tx.publishChanges(true)
 		}
 		switch {
 		case rec.readErr != nil:
@@ -64,8 +64,9 @@ type recordedStatement struct {
 	query string
 	args  []any
 	// count is the number of rows read or changed.
-	count int64
-	rows  [][]any
+	count    int64
+	anyCount bool
+	rows     [][]any
 }
 
 // pendingEvent gets its number and MAC under the lock.

@@ -112,6 +112,41 @@ func TestAFailingMemberOfAGroupFailsAlone(t *testing.T) {
 	equal(t, []int64{count(t, db, "logins"), count(t, db, "audit")}, []int64{8, 8})
 }
 
+func TestANodeThatFreezesInAGroupLosesTheLockButNoWrite(t *testing.T) {
+	open := postgresDatabase(t)
+	slow, other := open.node(t), open.node(t)
+	var once sync.Once
+	// Events are signed under the lock.
+	freeze := func(head AuditHead, e Event) ([]byte, error) {
+		once.Do(func() {
+			write(t, other, func(tx *ExclusiveTx) { check(tx.AppendEvent(Event{Subject: "other"}, chain)) })
+		})
+		return chain(head, e)
+	}
+	check(slow.OptimisticTx(t.Context(), "prod", func(tx *ExclusiveTx) error {
+		addPerson(tx, "alice")
+		return tx.AppendEvent(Event{Subject: "slow"}, freeze)
+	}))
+	events := must(other.Read(t.Context(), "prod").EventsAfter(0, 9))
+	equal(t, []int64{int64(len(events)), count(t, other, "accounts")}, []int64{2, 1})
+	equal(t, []string{events[0].Subject, events[1].Subject}, []string{"other", "slow"})
+}
+
+func TestRecordingLastUsesNeverConflicts(t *testing.T) {
+	db, runs := postgresDatabase(t).node(t), 0
+	uses := map[string]int64{"ended meanwhile": 1}
+	write(t, db, func(tx *ExclusiveTx) {
+		for _, name := range []string{"alice", "bob"} {
+			uses[addLogin(tx, addPerson(tx, name).Identity.Subject, time.Hour).ID] = 1 << 50
+		}
+	})
+	check(db.OptimisticTx(t.Context(), "prod", func(tx *ExclusiveTx) error {
+		runs++
+		return tx.MarkUsed(Sessions, uses)
+	}))
+	equal(t, []int64{int64(runs), count(t, db, fmt.Sprint("logins WHERE used_at = ", int64(1<<50)))}, []int64{1, 2})
+}
+
 func TestAWatcherHearsOfAnotherNodesChange(t *testing.T) {
 	open := postgresDatabase(t)
 	watcher, writer, woken := open.node(t), open.node(t), make(chan struct{}, 9)

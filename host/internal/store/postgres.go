@@ -170,6 +170,8 @@ func withPgx(conn *sql.Conn, do func(*pgx.Conn) error) error {
 	return conn.Raw(func(driverConn any) error { return do(driverConn.(*stdlib.Conn).Conn()) })
 }
 
+func (p *postgres) server() *postgres { return p }
+
 func (p *postgres) close() error {
 	p.stopGroups()
 	return errors.Join(p.readers.Close(), p.writers.Close())

@@ -8,7 +8,18 @@ import (
 	"slices"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 )
+
+// beginGroup gives a node that freezes less time with the lock than other transactions get. A node
+// that was only slow loses nothing, as the members of a group can run again.
+const beginGroup = "SET LOCAL idle_in_transaction_session_timeout = '1s';" + takeWriteLock
+
+// isIdleTimeout reports whether the server has rolled back a transaction that kept it waiting.
+func isIdleTimeout(err error) bool {
+	failure, answered := errors.AsType[*pgconn.PgError](err)
+	return answered && failure.Code == "25P03"
+}
 
 // commitRecording returns when the recording is committed, or has failed.
 func (p *postgres) commitRecording(ctx context.Context, rec *recording) error {
@@ -36,7 +47,7 @@ func (p *postgres) commitGroup(ctx context.Context, group []*recording) {
 	defer cancel()
 	for mayJoin := true; len(group) > 0; mayJoin = false {
 		var conflicts []*recording
-		err := p.transact(ctx, takeWriteLock, func(tx *sql.Conn) error {
+		err := p.transact(ctx, beginGroup, func(tx *sql.Conn) error {
 			// Those who arrived during the wait for the lock join now.
 			for mayJoin && len(group) < maxGroup {
 				select {
@@ -51,6 +62,9 @@ func (p *postgres) commitGroup(ctx context.Context, group []*recording) {
 				return wrap(err)
 			})
 		})
+		if isIdleTimeout(err) {
+			conflicts = slices.Clone(group)
+		}
 		if len(conflicts) == 0 {
 			for _, rec := range group {
 				rec.done <- err
@@ -133,5 +147,6 @@ func (s recordedStatement) matches(rows pgx.Rows) (bool, error) {
 		return false, err
 	}
 	// A write returns no rows that its transaction could have read.
-	return rows.CommandTag().RowsAffected() == s.count && (s.rows == nil || reflect.DeepEqual(found, s.rows)), nil
+	sameCount := s.anyCount || rows.CommandTag().RowsAffected() == s.count
+	return sameCount && (s.rows == nil || reflect.DeepEqual(found, s.rows)), nil
 }

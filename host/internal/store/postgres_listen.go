@@ -18,9 +18,9 @@ const (
 // WatchChanges calls wake soon after any process commits a change, until ctx ends. It is only a hint
 // to poll the feed now: it misses changes while it reconnects, and does nothing on SQLite or behind a pooler.
 func (s *Store) WatchChanges(ctx context.Context, wake func()) {
-	p, isPostgres := s.engine.(*postgres)
+	p := s.engine.server()
 	// A pooler would leave the LISTEN in a session that it lends to others.
-	for isPostgres && !p.pooler.found.Load() {
+	for p != nil && !p.pooler.found.Load() {
 		p.listen(ctx, wake)
 		select {
 		case <-ctx.Done():

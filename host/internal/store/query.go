@@ -82,6 +82,26 @@ func one[T any](r Reader, fields func(*T) []any, query string, args ...any) (T, 
 	return found[0], nil
 }
 
+// findsRareRow reports whether a query for one number finds a row. An optimistic transaction
+// assumes that it does not, which saves a round trip, and runs again if it does.
+func (r Reader) findsRareRow(query string, args ...any) (bool, error) {
+	if r.recording != nil {
+		r.recording.addRead(query, encodeArgs(append([]any{r.env}, args...)), nil)
+		return false, nil
+	}
+	found, err := list(r, scalar[int64], query, args...)
+	return len(found) > 0, err
+}
+
+// execUncounted is exec for a write whose count does not matter, and so cannot be guessed wrongly.
+func (r Reader) execUncounted(query string, args ...any) error {
+	_, err := r.exec(query, args...)
+	if rec := r.recording; rec != nil {
+		rec.statements[len(rec.statements)-1].anyCount = true
+	}
+	return err
+}
+
 func scalar[T any](value *T) []any { return []any{value} }
 
 func wrap(err error) error {

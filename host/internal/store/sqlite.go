@@ -50,6 +50,8 @@ func (s *sqlite) write(ctx context.Context, _ bool, do func(context.Context, run
 	return s.writer.submit(ctx, do)
 }
 
+func (*sqlite) server() *postgres { return nil }
+
 func (s *sqlite) close() error {
 	s.reader.close()
 	var err error

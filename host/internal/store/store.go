@@ -27,6 +27,8 @@ type engine interface {
 	read(ctx context.Context, do func(context.Context, runner) error) error
 	// write runs do in a transaction: alone if exclusive, else perhaps beside others.
 	write(ctx context.Context, exclusive bool, do func(context.Context, runner) error) error
+	// server is nil unless the database is PostgreSQL, which has round trips to save and can notify nodes.
+	server() *postgres
 	close() error
 }
 
@@ -80,15 +82,14 @@ func (s *Store) Read(ctx context.Context, env string) Reader {
 
 // ExclusiveTx runs do in a transaction, while no other exclusive one runs on any node.
 func (s *Store) ExclusiveTx(ctx context.Context, env string, do func(*ExclusiveTx) error) error {
-	_, isPostgres := s.engine.(*postgres)
-	tx := &ExclusiveTx{notifies: isPostgres}
+	tx := &ExclusiveTx{}
 	err := s.write(ctx, env, true, func(inner Tx) error {
 		tx.Tx = inner
 		if err := do(tx); err != nil {
 			tx.changed = nil
 			return err
 		}
-		return tx.publishChanges()
+		return tx.publishChanges(s.engine.server() != nil)
 	})
 	s.notifyChanged(tx)
 	return err
@@ -139,8 +140,6 @@ type ExclusiveTx struct {
 	Tx
 	changed []string
 	voided  bool
-	// notifies is set if the database can tell other nodes of a change.
-	notifies bool
 }
 
 // Now is the present, at the precision that the database keeps.

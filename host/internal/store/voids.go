@@ -41,11 +41,10 @@ func idpSessionKey(session string) string { return " " + session }
 // VoidedSince reports whether an identity, its account or its IdP session, which
 // may be empty, has been voided since a timestamp.
 func (r Reader) VoidedSince(since Timestamp, identity Identity, idpSession string) (bool, error) {
-	found, err := list(r, scalar[int64], `
+	return r.findsRareRow(`
 		SELECT seq FROM voids
 		WHERE env = $1 AND subject IN ($2, $3, $4) AND seq > $5`,
 		identity.Subject, identity.Account, idpSessionKey(idpSession), since.Seq)
-	return len(found) > 0, err
 }
 
 // VoidCredentials has credentials refused until they are deleted or restored, and
