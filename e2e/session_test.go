@@ -116,7 +116,7 @@ func TestRefreshUpdatesGroupsAndEndsALoginOnlyOnARefusal(t *testing.T) {
 	}})
 	rig.Eventually(t, "a refresh has failed", func() bool {
 		bob.Fetch(s.wiki("/")).Want(200)
-		return strings.Contains(s.Output(), "the login goes on")
+		return strings.Contains(s.Output(), "the session stays valid")
 	})
 	bob.Fetch(s.wiki("/")).Want(200)
 }

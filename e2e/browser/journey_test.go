@@ -48,7 +48,7 @@ func TestFromAFreshInitToAnInvitedPersonWhoIsRefusedAndLetIn(t *testing.T) {
 	dana.Click("Your apps").Inspect("your-apps").Click("Team wiki").WantSubject("local:dana")
 	admin.Click("Apps and roles").Want(http.StatusOK, "Dana").Inspect("apps-and-roles")
 	admin.Click("Accounts").Click("Administrator").Click("Take back").Inspect("confirm").Confirm()
-	admin.Want(http.StatusConflict, "your own last way in").Inspect("last-way-in")
+	admin.Want(http.StatusConflict, "lock you out of the admin pages").Inspect("last-way-in")
 	admin.Click("Users").Click("Dana").Click("Remove").Confirm().Want(http.StatusOK, "The user is removed").WantNo("Dana")
 	dana.Open(wiki).Want(http.StatusOK, "to continue to Team wiki").Inspect("sign-in-for-app")
 }

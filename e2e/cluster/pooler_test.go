@@ -72,7 +72,7 @@ func TestNodesStartTogetherBehindPgBouncerAndLeaveNothingInItsSessions(t *testin
 			_, err = io.WriteString(input, "BEGIN; LOCK sign_in.changes;\n")
 			rig.Must(t, err)
 			for _, node := range c.nodes() {
-				node.AwaitOutput(t, "the database is away")
+				node.AwaitOutput(t, "the database is unreachable")
 			}
 			rig.Must(t, input.Close())
 			wantUntouched()

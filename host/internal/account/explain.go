@@ -73,7 +73,7 @@ func (m Manager) Explain(ctx context.Context, asked ExplainRequest) (Explanation
 	case refused != nil:
 		e.Verdict = "Refused. They are told: " + fault.Of(refused).Message
 	case !identified:
-		e.Verdict = "Allowed, but only as anyone is: the app is not told who they are."
+		e.Verdict = "Allowed as an anonymous visitor: the app is not told who they are."
 	case demand != 0:
 		e.Verdict = "Allowed, once they give a second factor."
 		check, err := explainDemand(r, person, demand)
@@ -87,16 +87,16 @@ func (m Manager) explainSignIn(who *access.Principal, refused error) access.Chec
 	provider := m.Env.Provider(who.Identity.Provider)
 	switch {
 	case refused != nil && fault.Of(refused).Code != access.CodeNotAllowed:
-		return access.Check{Rule: "signing in", Wants: "an account in good standing", Has: fault.Of(refused).Error()}
+		return access.Check{Rule: "signing in", Wants: "an active account", Has: fault.Of(refused).Error()}
 	case provider.Allow == nil:
-		return access.Check{Rule: "signing in", Wants: "an account in good standing", Has: "one", Passed: true}
+		return access.Check{Rule: "signing in", Wants: "an active account", Has: "an active account", Passed: true}
 	}
 	return who.CheckRule("providers."+provider.ID+".allow", provider.Allow, netip.Addr{})
 }
 
 func explainDemand(r store.Reader, person store.Person, demand config.Demand) (access.Check, error) {
 	factors, err := r.Factors(person.Account.Subject)
-	check := access.Check{Rule: "second_factor", Wants: "a second factor", Has: "none here yet, and will be led to add one", Passed: true}
+	check := access.Check{Rule: "second_factor", Wants: "a second factor", Has: "none yet, and will be asked to add one", Passed: true}
 	if demand != config.AnyTime {
 		check.Wants += " within " + demand.String()
 	}

@@ -104,7 +104,7 @@ func (m Manager) AcceptInvite(ctx context.Context, token, password string) error
 		return err
 	}
 	if err != nil || invited.Provider+":"+user.Subject != invited.Subject || user.Generation != invited.Generation {
-		return ErrBadInvite.Because("%s has been removed, or now stands for someone else", invited.Subject)
+		return ErrBadInvite.Because("%s has been removed, or now belongs to someone else", invited.Subject)
 	}
 	m.Actor.Name = invited.Subject
 	m.Authorize = func(r store.Reader) error {

@@ -28,7 +28,7 @@ func (c accountTx) removeFormerHolder(generation int64) error {
 	if err != nil {
 		return err
 	}
-	detail := c.Identity.Subject + " now stands for someone else"
+	detail := c.Identity.Subject + " now belongs to someone else"
 	switch {
 	case c.IsLinked():
 		err = c.unlink()

@@ -58,7 +58,9 @@ func (m Manager) changeUser(ctx context.Context, change userChange) error {
 		if err != nil || change.void == nil {
 			return err
 		}
-		return m.forEach(tx, known, "credentials.voided", change.action, func(c accountTx) (int64, error) { return change.void(c, id) })
+		return m.changeCredentials(tx, known, "credentials.voided", change.action, func(c accountTx) (int64, error) {
+			return change.void(c, id)
+		})
 	})
 	if err != nil {
 		return err
@@ -72,7 +74,7 @@ func (m Manager) changeUser(ctx context.Context, change userChange) error {
 				return err
 			}
 		}
-		return m.forEach(tx, known, "credentials.restored", change.action, func(c accountTx) (int64, error) {
+		return m.changeCredentials(tx, known, "credentials.restored", change.action, func(c accountTx) (int64, error) {
 			return c.RestoreCredentials(c.Account.Subject, id)
 		})
 	}
@@ -82,8 +84,7 @@ func (m Manager) changeUser(ctx context.Context, change userChange) error {
 			if change.undo == nil {
 				return cleanUp(tx, first)
 			}
-			return errors.Join(cleanUp(tx, first),
-				m.forEach(tx, known, "", "", func(c accountTx) (int64, error) { return 0, change.undo(c) }))
+			return errors.Join(cleanUp(tx, first), m.forEach(tx, known, change.undo))
 		})
 		if failed != nil {
 			return errUnfinished(failed)
@@ -110,21 +111,28 @@ func errUnfinished(cause error) error {
 	return unfinished
 }
 
-// forEach changes some people's credentials, and audits those changes that touched any.
-func (m Manager) forEach(tx *store.ExclusiveTx, people []store.Person, action, reason string, do func(accountTx) (int64, error)) error {
+// changeCredentials audits each person's change, if it touched any credential.
+func (m Manager) changeCredentials(
+	tx *store.ExclusiveTx, people []store.Person, action, reason string, change func(accountTx) (int64, error),
+) error {
+	return m.forEach(tx, people, func(c accountTx) error {
+		count, err := change(c)
+		if err != nil || count == 0 {
+			return err
+		}
+		return c.record(action, fmt.Sprintf("%d, for %s", count, reason))
+	})
+}
+
+func (m Manager) forEach(tx *store.ExclusiveTx, people []store.Person, do func(accountTx) error) error {
 	for _, person := range people {
 		// It may have been merged or unlinked since it was read.
 		person, err := tx.Person(person.Identity.Subject)
 		if errors.Is(err, store.ErrNotFound) {
 			continue
 		}
-		c := accountTx{ExclusiveTx: tx, manager: m, Person: person}
-		var count int64
 		if err == nil {
-			count, err = do(c)
-		}
-		if err == nil && count > 0 {
-			err = c.record(action, fmt.Sprintf("%d, for %s", count, reason))
+			err = do(accountTx{ExclusiveTx: tx, manager: m, Person: person})
 		}
 		if err != nil {
 			return err

@@ -15,7 +15,7 @@ type Admin struct {
 }
 
 var errLastWayIn = fault.New(http.StatusConflict, "last_way_in",
-	"That would take away your own last way in. Have another administrator do it, or use the foyer command.")
+	"That would lock you out of the admin pages. Have another administrator do it, or use the foyer command.")
 
 // checkWayIn refuses a change after which the admin could not get their permission back by
 // signing in. without is an identity that is about to be removed, or "".

@@ -36,6 +36,6 @@ func (d *DenialLog) Record(ctx context.Context, env *live.Env, actor Actor, targ
 	defer cancel()
 	event := Event{Action: "access.denied", Subject: actor.Name, Detail: Printable(target, 100) + ": " + refusal.Reason()}
 	if err := d.failures.record(ctx, env, env.Name+" "+actor.Name, actor, event); err != nil {
-		d.logger.Warn("recording a refused request", "error", err)
+		d.logger.Warn("cannot record a refused request", "error", err)
 	}
 }

@@ -13,7 +13,8 @@ import (
 func explainCommand(g *globalFlags) *cobra.Command {
 	var req account.ExplainRequest
 	cmd := withJSONFlag(&cobra.Command{
-		Use: "explain --subject SUBJECT URL", Short: "Show why someone may or may not open a URL; exit 1 if not", Args: cobra.ExactArgs(1),
+		Use: "explain --subject SUBJECT URL|CLIENT", Args: cobra.ExactArgs(1),
+		Short: "Show why someone may or may not open a URL or use an OpenID client; exit 1 if not",
 		RunE: func(cmd *cobra.Command, args []string) error {
 			req.URL = args[0]
 			if g.env == "" {

@@ -22,7 +22,7 @@ import (
 const cacheKiB = 160 << 10
 
 // ErrGraceOver refuses every credential once the cache can no longer be trusted.
-var ErrGraceOver = fault.ErrUnavailable.Because("the database has been away for longer than database_grace")
+var ErrGraceOver = fault.ErrUnavailable.Because("the database has been unreachable for longer than database_grace")
 
 // Cache finds the caller of a request. A cache hit costs no I/O and no lock.
 type Cache struct {

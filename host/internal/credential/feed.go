@@ -103,11 +103,11 @@ func (s *Cache) Poll(ctx context.Context) {
 	case err == nil:
 		f.trustedUntil.Store(new(began.Add(f.grace)))
 		if f.failure.Swap(nil) != nil {
-			s.logger.Info("the database is back")
+			s.logger.Info("the database is reachable again")
 		}
 	case ctx.Err() == nil:
 		if f.failure.Swap(&err) == nil {
-			s.logger.Error("the database is away", "cached_sessions_work_for", f.grace, "error", err)
+			s.logger.Error("the database is unreachable", "cached_sessions_work_for", f.grace, "error", err)
 		}
 	}
 }

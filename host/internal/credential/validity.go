@@ -19,7 +19,7 @@ var (
 	errSuspended    = refusal("suspended", "Your account is suspended until you sign in the way that you first did.")
 	errProviderGone = refusal("provider_gone", "That way of signing in is no longer offered.")
 	errFirstGone    = refusal("provider_gone", "The way that you first signed in is no longer offered. Ask your administrator.")
-	errLinkingOff   = refusal("linking_off", "Your account can only be reached the way that you first signed in.")
+	errLinkingOff   = refusal("linking_off", "Sign in with the provider that you first used for this account.")
 	errVoided       = fault.ErrInvalidState.Because("the identity's access was ended while this was under way")
 	errExpired      = fault.ErrNotSignedIn.Because("expired")
 

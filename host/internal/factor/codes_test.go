@@ -191,7 +191,7 @@ func TestChangesNeedARecentSessionAndAreAudited(t *testing.T) {
 	n := newNode(t)
 	alice := n.SignIn("staff:alice")
 	app := alice.AddTOTP()
-	alice.Token().Call("/account/factors/totp/begin", "").Want(403, "not with a token")
+	alice.Token().Call("/account/factors/totp/begin", "").Want(403, "cannot be changed with a token")
 	n.Wait(11 * time.Minute)
 	alice.Call("/account/factors/totp/begin", "").Want(403, "not_recent")
 	alice.Call("/account/factors/recovery/renew", "").Want(403, "not_recent")

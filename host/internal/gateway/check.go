@@ -107,9 +107,9 @@ func (g *Gateway) ExplainNginx(w http.ResponseWriter, r *http.Request, snapshot 
 	switch {
 	case decision.Err != nil:
 	case r.URL.RawQuery == "refused":
-		decision = Decision{Err: fault.ErrUnavailable.Because("nginx refused a request that passes now; see its error log")}
+		decision = Decision{Err: fault.ErrUnavailable.Because("nginx refused what Foyer now allows; see its error log")}
 	default:
-		decision = Decision{Err: fault.Forbidden("The web server refused this request.").Because("nginx refused a request that passes")}
+		decision = Decision{Err: fault.Forbidden("The web server refused this request.").Because("nginx refused what Foyer allows")}
 	}
 	g.Refuse(w, r, app, original.method, original.uri, decision)
 }
@@ -118,7 +118,7 @@ var (
 	errNotProxy    = fault.Forbidden("Only a trusted proxy may ask this.").Because("the peer is not in trusted_proxies")
 	errFromVisitor = errNotProxy.Because("the check came on a host name that visitors use, and Foyer itself proxies the app; " +
 		"remove the app's upstream, or send the check with another Host")
-	errNoOriginal = fault.Invalid("", "The proxy must describe the original request, in one of each of its headers.")
+	errNoOriginal = fault.Invalid("", "The proxy must describe the original request, and send each of those headers exactly once.")
 )
 
 func (g *Gateway) check(r *http.Request, snapshot *live.Snapshot, original originalRequest, complete, count bool) (*live.App, Decision) {

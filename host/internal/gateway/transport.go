@@ -105,7 +105,7 @@ func tlsConfig(ca, serverName string) *tls.Config {
 			intermediates.AddCert(certificate)
 		}
 		if _, err := leaf.Verify(x509.VerifyOptions{DNSName: serverName, Roots: roots, Intermediates: intermediates}); err != nil {
-			return fmt.Errorf("upstream_ca does not vouch for the server's certificate: %w", err)
+			return fmt.Errorf("the server's certificate is not trusted by upstream_ca: %w", err)
 		}
 		return nil
 	}

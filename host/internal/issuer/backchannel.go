@@ -64,7 +64,7 @@ func (s *Service) DeliverLogouts(ctx context.Context) {
 	}
 	queues, err := s.Store.DueLogoutQueues(ctx)
 	if err != nil && ctx.Err() == nil {
-		s.Logger.Warn("looking for back-channel logouts", "error", err)
+		s.Logger.Warn("cannot look for back-channel logouts", "error", err)
 	}
 	for _, queue := range queues {
 		if snapshot.Envs[queue.Env] != nil && s.logouts.start(queue) {
@@ -191,7 +191,7 @@ func (s *Service) ReviewSessions(ctx context.Context) {
 		}
 		var err error
 		if reviewed[name], err = s.review(ctx, env, s.reviewedUpTo[name]); err != nil && ctx.Err() == nil {
-			s.Logger.Warn("looking for ended sessions of clients", "env", name, "error", err)
+			s.Logger.Warn("cannot look for ended sessions of clients", "env", name, "error", err)
 		}
 	}
 	s.reviewedUpTo = reviewed

@@ -55,7 +55,7 @@ func New(services Services) *Service {
 }
 
 // Visitor is the browser or program that makes a request. Here, "client" always means an OpenID client.
-type Visitor = signin.Client
+type Visitor = signin.Visitor
 
 const (
 	scopeOpenID  = "openid"
@@ -75,7 +75,7 @@ func (s *Service) awaitRecheck(ctx context.Context, caller *credential.Caller) (
 		return caller, caller.Check(now)
 	}
 	if err := s.Rechecks.Await(ctx, caller); errors.Is(err, fault.ErrUnavailable) {
-		s.Logger.Warn("cannot recheck an identity; the client's request goes on",
+		s.Logger.Warn("cannot recheck an identity; the client's request is allowed",
 			"env", caller.Env.Name, "subject", caller.Identity.Subject, "error", err)
 	}
 	return s.Rechecks.Reload(s.Store.Read(ctx, caller.Env.Name), caller)
@@ -100,6 +100,6 @@ func (s *Service) reportRefusal(ctx context.Context, client *live.Client, caller
 	s.Metrics.ClientSignIn(caller.Env.Name, client.ID, "refused")
 	event := audit.Event{Action: "client.sign_in.failed", Subject: subject, Detail: fault.Of(err).Reason()}
 	if err := s.failures.Record(context.WithoutCancel(ctx), caller.Env, visitor.Actor(subject), event); err != nil {
-		s.Logger.Warn("recording a failed sign-in", "error", err)
+		s.Logger.Warn("cannot record a failed sign-in", "error", err)
 	}
 }

@@ -125,7 +125,7 @@ func TestPeopleSeeAndRevokeTheirOwnConnectedApps(t *testing.T) {
 	bob.Call("/admin/connected-apps/revoke", `{"subject": "corp:alice"}`).Want(http.StatusForbidden)
 	bob.Get(nodetest.API + "/admin/connected-apps").Want(http.StatusForbidden)
 
-	page := alice.Open(base+"/account").Want(http.StatusOK, "Connected apps", "Outlasts signing out", "2 sign-ins")
+	page := alice.Open(base+"/account").Want(http.StatusOK, "Connected apps", "Stays connected after sign-out", "2 sign-ins")
 	equal(t, strings.Contains(page.Submit(`value="grafana"`).Want(http.StatusOK, "access is revoked").Body, `value="grafana"`), false)
 	s.wantDead(s.grafana, first)
 	s.wantDead(s.grafana, second)

@@ -264,7 +264,7 @@ func TestCodesAndRefreshesWaitForARecheckButGoOnThroughAnOutage(t *testing.T) {
 	s.Wait(16 * time.Minute)
 	s.grafana.Refresh(tokens.RefreshToken).Tokens()
 	s.grafana.SignIn(alice)
-	s.wantLog("cannot recheck an identity; the client's request goes on")
+	s.wantLog("cannot recheck an identity; the client's request is allowed")
 
 	s.IdP("corp").Refuse("alice", core.Gonef("gone"))
 	s.Wait(time.Minute)

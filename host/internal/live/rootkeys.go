@@ -27,7 +27,7 @@ func (s *Snapshots) loadRootKeys(ctx context.Context, cfg *config.Config, old *S
 		}
 	}
 	if len(wanted) == 0 {
-		return roots, nil // so that a reload works while the database is away
+		return roots, nil // so that a reload works while the database is unreachable
 	}
 
 	open := func(stored map[string][]byte) (map[string][]byte, error) {

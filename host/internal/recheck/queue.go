@@ -64,7 +64,7 @@ func (s *Service) Enqueue(caller *credential.Caller) {
 func (s *Service) work(ctx context.Context, key providerKey) {
 	for caller := s.dequeue(key); caller != nil && ctx.Err() == nil; caller = s.dequeue(key) {
 		if err := s.recheck(ctx, caller); err != nil && !errors.Is(err, errTryLater) {
-			s.logger.Warn("cannot recheck an identity; the login goes on",
+			s.logger.Warn("cannot recheck an identity; the session stays valid",
 				"env", caller.Env.Name, "subject", caller.Identity.Subject, "error", err)
 		}
 	}

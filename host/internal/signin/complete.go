@@ -41,20 +41,20 @@ type Outcome struct {
 }
 
 // Complete has the provider check the answer to a step, whose state has been verified.
-func (s *Service) Complete(ctx context.Context, env *live.Env, attempt Attempt, cb core.Callback, client Client) (Outcome, error) {
-	outcome, err := s.answerStep(ctx, env, attempt, callbacks, cb, client)
-	return outcome, s.Report(ctx, env, attempt.Provider, client, outcome, err)
+func (s *Service) Complete(ctx context.Context, env *live.Env, attempt Attempt, cb core.Callback, visitor Visitor) (Outcome, error) {
+	outcome, err := s.answerStep(ctx, env, attempt, callbacks, cb, visitor)
+	return outcome, s.Report(ctx, env, attempt.Provider, visitor, outcome, err)
 }
 
 // Poll is Complete for a page that calls back by itself. The provider gets nothing
 // from the browser that could be a guess, so polls are not counted.
-func (s *Service) Poll(ctx context.Context, env *live.Env, attempt Attempt, header http.Header, client Client) (Outcome, error) {
-	outcome, err := s.answerStep(ctx, env, attempt, polls, attempt.BareCallback(header), client)
-	return outcome, s.Report(ctx, env, attempt.Provider, client, outcome, err)
+func (s *Service) Poll(ctx context.Context, env *live.Env, attempt Attempt, header http.Header, visitor Visitor) (Outcome, error) {
+	outcome, err := s.answerStep(ctx, env, attempt, polls, attempt.BareCallback(header), visitor)
+	return outcome, s.Report(ctx, env, attempt.Provider, visitor, outcome, err)
 }
 
 func (s *Service) answerStep(
-	ctx context.Context, env *live.Env, attempt Attempt, phase phase, cb core.Callback, client Client,
+	ctx context.Context, env *live.Env, attempt Attempt, phase phase, cb core.Callback, visitor Visitor,
 ) (outcome Outcome, err error) {
 	defer func() {
 		if errors.Is(err, credential.ErrSpent) {
@@ -65,12 +65,12 @@ func (s *Service) answerStep(
 	if attempt.Step == 0 {
 		phase = callbacks // with no row, nothing holds a poll to its interval
 	}
-	release, err := s.checkLimits(provider, phase, client)
+	release, err := s.checkLimits(provider, phase, visitor)
 	if err != nil {
 		return Outcome{}, err
 	}
 	defer release()
-	if err := s.checkAnswerable(ctx, env, attempt, cb, client); err != nil {
+	if err := s.checkAnswerable(ctx, env, attempt, cb, visitor); err != nil {
 		return Outcome{}, err
 	}
 	step, err := s.takeStep(ctx, env, attempt)
@@ -79,12 +79,12 @@ func (s *Service) answerStep(
 	}
 
 	guess := s.newGuess(env, attempt, step)
-	answer, err := s.ask(ctx, env, provider, func() (core.Identity, error) {
+	answer, err := s.askProvider(ctx, env, provider, func() (core.Identity, error) {
 		// Nobody can guess an IdP's reply to the first redirect.
 		if polled || attempt.Step == 0 && !attempt.IsPage() {
 			return provider.Remote.HandleCallback(ctx, cb, attempt.state(env, step.Login.Private))
 		}
-		return guess.check(ctx, step.Login.Private, cb, client)
+		return guess.check(ctx, step.Login.Private, cb, visitor)
 	})
 	if attempt.Step > 0 {
 		answer.Asked.Seq = step.Since
@@ -99,11 +99,11 @@ func (s *Service) answerStep(
 		return Outcome{}, s.returnStep(ctx, env, attempt, step, err)
 	}
 
-	client.SessionID = cmp.Or(client.SessionID, attempt.SessionID)
+	visitor.SessionID = cmp.Or(visitor.SessionID, attempt.SessionID)
 	if attempt.IsPassword() && len(answer.Identity.Methods) == 0 {
 		answer.Identity.Methods, answer.Identity.AuthTime = []string{"pwd"}, answer.Asked.Time
 	}
-	t := signInTx{env: env, client: client, verifiedSignIn: newVerifiedSignIn(provider, attempt.Intent, answer), optimistic: true}
+	t := signInTx{env: env, visitor: visitor, verifiedSignIn: newVerifiedSignIn(provider, attempt.Intent, answer), optimistic: true}
 	return s.inFirstTx(ctx, t, func(t *signInTx) (Outcome, error) {
 		if err := attempt.spendFirstStep(t.tx.Tx); err != nil {
 			return Outcome{}, err
@@ -113,15 +113,15 @@ func (s *Service) answerStep(
 }
 
 // checkAnswerable refuses an answer before it uses up its step.
-func (s *Service) checkAnswerable(ctx context.Context, env *live.Env, attempt Attempt, cb core.Callback, client Client) error {
+func (s *Service) checkAnswerable(ctx context.Context, env *live.Env, attempt Attempt, cb core.Callback, visitor Visitor) error {
 	// The name that is counted must be the only one that the provider could read.
 	if field := attempt.nameField(); field != "" && (len(cb.Form[field]) > 1 || cb.Query.Has(field)) {
-		return fault.Invalid(field, "Give one name, in the form.")
+		return fault.Invalid(field, "Send the name once, in the form and not in the URL.")
 	}
 	if !attempt.Link {
 		return nil
 	}
-	if client.SessionID != "" && client.SessionID != attempt.SessionID {
+	if visitor.SessionID != "" && visitor.SessionID != attempt.SessionID {
 		return fault.ErrInvalidState.Because("another session asked for this link")
 	}
 	return s.awaitRecheck(ctx, env, attempt.SessionID)
@@ -140,9 +140,9 @@ func (s *Service) awaitRecheck(ctx context.Context, env *live.Env, sessionID str
 	return err
 }
 
-// ask calls a provider for an identity. If the provider names a person whom it denies,
+// askProvider calls a provider for an identity. If the provider names a person whom it denies,
 // their credentials end.
-func (s *Service) ask(
+func (s *Service) askProvider(
 	ctx context.Context, env *live.Env, provider *live.Provider, call func() (core.Identity, error),
 ) (account.Answer, error) {
 	asked, err := s.store.Read(ctx, env.Name).Timestamp()
@@ -169,16 +169,16 @@ func deniedSubject(err error) string {
 
 // CompleteUnsolicited has a provider judge a callback that belongs to no attempt.
 func (s *Service) CompleteUnsolicited(
-	ctx context.Context, env *live.Env, provider *live.Provider, cb core.Callback, next string, client Client,
+	ctx context.Context, env *live.Env, provider *live.Provider, cb core.Callback, next string, visitor Visitor,
 ) (Outcome, error) {
-	release, err := s.checkLimits(provider, callbacks, client)
+	release, err := s.checkLimits(provider, callbacks, visitor)
 	if err != nil {
 		return Outcome{}, err
 	}
 	defer release()
 
 	outcome, unlessKnown := Outcome{Next: next}, false
-	answer, err := s.ask(ctx, env, provider, func() (core.Identity, error) {
+	answer, err := s.askProvider(ctx, env, provider, func() (core.Identity, error) {
 		result, err := provider.Remote.HandleUnsolicited(ctx, cb)
 		if errors.Is(err, core.ErrInvalid) || errors.Is(err, errors.ErrUnsupported) {
 			err = fault.ErrInvalidState.Because("no state matches, and as an unsolicited sign-in: %w", err)
@@ -196,9 +196,9 @@ func (s *Service) CompleteUnsolicited(
 	if err == nil {
 		verified := newVerifiedSignIn(provider, Intent{Next: next}, answer)
 		verified.Unsolicited = true
-		outcome, err = s.inFirstTx(ctx, signInTx{env: env, client: client, verifiedSignIn: verified, optimistic: true}, (*signInTx).run)
+		outcome, err = s.inFirstTx(ctx, signInTx{env: env, visitor: visitor, verifiedSignIn: verified, optimistic: true}, (*signInTx).run)
 	}
-	return outcome, s.Report(ctx, env, provider.ID, client, outcome, err)
+	return outcome, s.Report(ctx, env, provider.ID, visitor, outcome, err)
 }
 
 // inTx runs one step of a sign-in as one transaction.
@@ -245,7 +245,7 @@ type subjectError struct {
 func (r subjectError) Unwrap() error { return r.error }
 
 // Report counts, logs and audits the end of a sign-in, and returns err.
-func (s *Service) Report(ctx context.Context, env *live.Env, provider string, client Client, outcome Outcome, err error) error {
+func (s *Service) Report(ctx context.Context, env *live.Env, provider string, visitor Visitor, outcome Outcome, err error) error {
 	switch {
 	case err == nil && (outcome.Step != nil || outcome.FactorDue):
 		// The sign-in is not over.
@@ -254,7 +254,7 @@ func (s *Service) Report(ctx context.Context, env *live.Env, provider string, cl
 	case err == nil:
 		s.metrics.SignIn(env.Name, provider, "success")
 		s.logger.Info("signed in", "env", env.Name, "provider", provider, "subject", outcome.account,
-			"address", client.Address, "request_id", client.Reference)
+			"address", visitor.Address, "request_id", visitor.Reference)
 	default:
 		refusal := fault.Of(err)
 		s.metrics.SignIn(env.Name, provider, refusal.Code)
@@ -263,8 +263,8 @@ func (s *Service) Report(ctx context.Context, env *live.Env, provider string, cl
 		}
 		who, _ := errors.AsType[subjectError](err)
 		event := audit.Event{Action: "sign_in.failed", Subject: who.subject, Detail: provider + ": " + refusal.Reason()}
-		if err := s.failures.Record(context.WithoutCancel(ctx), env, client.Actor(""), event); err != nil {
-			s.logger.Warn("recording a failed sign-in", "error", err)
+		if err := s.failures.Record(context.WithoutCancel(ctx), env, visitor.Actor(""), event); err != nil {
+			s.logger.Warn("cannot record a failed sign-in", "error", err)
 		}
 	}
 	return err

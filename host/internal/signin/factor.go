@@ -91,27 +91,27 @@ func (t *signInTx) awaitFactor(resolved account.Resolved) (Outcome, error) {
 }
 
 // ProveFactor checks an answer. The outcome has a new cookie, for a new session or the old one.
-func (s *Service) ProveFactor(ctx context.Context, step FactorStep, answer factor.Answer, client Client) (outcome Outcome, err error) {
-	err = s.limitGuess(ctx, step, answer, client, func() error {
-		outcome, err = s.finishFactor(ctx, step, client, func(tx *store.ExclusiveTx, owner factor.Owner) (store.Method, error) {
-			return owner.Verify(tx, answer, client.Actor(owner.Person.Account.Subject))
+func (s *Service) ProveFactor(ctx context.Context, step FactorStep, answer factor.Answer, visitor Visitor) (outcome Outcome, err error) {
+	err = s.limitGuess(ctx, step, answer, visitor, func() error {
+		outcome, err = s.finishFactor(ctx, step, visitor, func(tx *store.ExclusiveTx, owner factor.Owner) (store.Method, error) {
+			return owner.Verify(tx, answer, visitor.Actor(owner.Person.Account.Subject))
 		})
 		return err
 	})
-	return outcome, s.reportFactor(ctx, step, client, outcome, err)
+	return outcome, s.reportFactor(ctx, step, visitor, outcome, err)
 }
 
 // EnrolFactor adds the factor that an answer proves, which also counts as ProveFactor.
-func (s *Service) EnrolFactor(ctx context.Context, step FactorStep, answer factor.Answer, client Client) (Outcome, error) {
+func (s *Service) EnrolFactor(ctx context.Context, step FactorStep, answer factor.Answer, visitor Visitor) (Outcome, error) {
 	if step.session != nil {
 		if err := s.rechecks.Await(ctx, step.session); err != nil {
 			return Outcome{}, err
 		}
 	}
 	var codes []string
-	outcome, err := s.finishFactor(ctx, step, client, func(tx *store.ExclusiveTx, owner factor.Owner) (method store.Method, err error) {
+	outcome, err := s.finishFactor(ctx, step, visitor, func(tx *store.ExclusiveTx, owner factor.Owner) (method store.Method, err error) {
 		if err = step.CheckMayEnrol(tx.Reader); err == nil {
-			method, codes, err = owner.Enrol(tx, answer, client.Actor(owner.Person.Account.Subject))
+			method, codes, err = owner.Enrol(tx, answer, visitor.Actor(owner.Person.Account.Subject))
 		}
 		return method, err
 	})
@@ -119,7 +119,7 @@ func (s *Service) EnrolFactor(ctx context.Context, step FactorStep, answer facto
 		return Outcome{}, err
 	}
 	outcome.RecoveryCodes = codes
-	return outcome, s.reportFactor(ctx, step, client, outcome, nil)
+	return outcome, s.reportFactor(ctx, step, visitor, outcome, nil)
 }
 
 // CheckMayEnrol keeps a password alone from adding a factor to an account that has one.
@@ -138,8 +138,8 @@ type proveFunc func(*store.ExclusiveTx, factor.Owner) (store.Method, error)
 
 // finishFactor proves a factor and gives the session, in one transaction. If prove fails, the
 // step is there to be answered again.
-func (s *Service) finishFactor(ctx context.Context, step FactorStep, client Client, prove proveFunc) (Outcome, error) {
-	t := signInTx{env: step.Env, client: client, verifiedSignIn: step.verified}
+func (s *Service) finishFactor(ctx context.Context, step FactorStep, visitor Visitor, prove proveFunc) (Outcome, error) {
+	t := signInTx{env: step.Env, visitor: visitor, verifiedSignIn: step.verified}
 	t.Next = step.Next
 	return s.inTx(ctx, t, func(t *signInTx) (Outcome, error) {
 		if step.session != nil {
@@ -190,14 +190,14 @@ func (s *Service) stepUp(t *signInTx, step FactorStep, prove proveFunc) (Outcome
 	}
 	event := audit.Event{Action: "step_up", Subject: outcome.account,
 		Detail: fmt.Sprintf("login %s by %s", outcome.SessionID, method.Factor)}
-	return outcome, audit.Append(t.tx, t.env, t.client.Actor(outcome.account), event)
+	return outcome, audit.Append(t.tx, t.env, t.visitor.Actor(outcome.account), event)
 }
 
-func (s *Service) reportFactor(ctx context.Context, step FactorStep, client Client, outcome Outcome, err error) error {
+func (s *Service) reportFactor(ctx context.Context, step FactorStep, visitor Visitor, outcome Outcome, err error) error {
 	if err != nil {
 		err = subjectError{subject: step.Person.Account.Subject, error: err}
 	} else if step.session != nil {
 		return nil // a step-up is not a sign-in
 	}
-	return s.Report(ctx, step.Env, step.Person.Identity.Provider, client, outcome, err)
+	return s.Report(ctx, step.Env, step.Person.Identity.Provider, visitor, outcome, err)
 }

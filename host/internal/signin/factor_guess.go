@@ -15,8 +15,8 @@ import (
 
 // limitGuess runs check within the limits on wrong codes, which all nodes count for the account.
 // No password resets that count. A passkey cannot be guessed, so it works even past the limits.
-func (s *Service) limitGuess(ctx context.Context, step FactorStep, answer factor.Answer, client Client, check func() error) error {
-	if err := s.checkRate(callbacks, client); err != nil {
+func (s *Service) limitGuess(ctx context.Context, step FactorStep, answer factor.Answer, visitor Visitor, check func() error) error {
+	if err := s.checkRate(callbacks, visitor); err != nil {
 		return err
 	}
 	if answer.Passkey != "" {
@@ -70,6 +70,6 @@ func (s *Service) refundCode(ctx context.Context, env *live.Env, limits []accoun
 		return nil
 	})
 	if err != nil {
-		s.logger.Warn("a right code stays counted as a wrong one", "env", env.Name, "error", err)
+		s.logger.Warn("cannot remove a correct code from the count of wrong codes", "env", env.Name, "error", err)
 	}
 }

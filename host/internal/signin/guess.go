@@ -56,7 +56,7 @@ func (s *Service) newGuess(env *live.Env, attempt Attempt, step storedStep) *gue
 // A guess is counted before it is checked, so that parallel guesses cannot exceed the limit.
 // Guesses at one name run one at a time, so that a person's own simultaneous sign-ins are not
 // counted as failures.
-func (g *guess) check(ctx context.Context, private []byte, cb core.Callback, client Client) (core.Identity, error) {
+func (g *guess) check(ctx context.Context, private []byte, cb core.Callback, visitor Visitor) (core.Identity, error) {
 	env, attempt := g.env, g.attempt
 	// A first form that names nobody, such as one for a shared passphrase, has one count for everybody.
 	if field := attempt.nameField(); cb.Method == http.MethodPost && (field != "" || attempt.Form && attempt.Step == 0) {
@@ -75,7 +75,7 @@ func (g *guess) check(ctx context.Context, private []byte, cb core.Callback, cli
 
 	// Hanging up must not undo the count.
 	ctx = context.WithoutCancel(ctx)
-	if err := g.count(ctx, env.Keys.Tag(keys.Throttle, "address", NetworkOf(client.Address).String())); err != nil {
+	if err := g.count(ctx, env.Keys.Tag(keys.Throttle, "address", NetworkOf(visitor.Address).String())); err != nil {
 		return core.Identity{}, err
 	}
 	id, err := env.Provider(attempt.Provider).Remote.HandleCallback(ctx, cb, attempt.state(env, private))

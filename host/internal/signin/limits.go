@@ -41,20 +41,22 @@ func NetworkOf(address netip.Addr) netip.Prefix {
 }
 
 // checkLimits applies the limits to one phase. Call release when the phase is done.
-func (s *Service) checkLimits(provider *live.Provider, step phase, client Client) (release func(), err error) {
-	if err := s.checkRate(step, client); err != nil {
+func (s *Service) checkLimits(provider *live.Provider, step phase, visitor Visitor) (release func(), err error) {
+	if err := s.checkRate(step, visitor); err != nil {
 		return nil, err
 	}
 	return provider.SignIns.Acquire()
 }
 
 // LimitDeviceRequest applies logins_per_minute to the start of a device flow.
-func (s *Service) LimitDeviceRequest(client Client) error { return s.checkRate(deviceRequests, client) }
+func (s *Service) LimitDeviceRequest(visitor Visitor) error {
+	return s.checkRate(deviceRequests, visitor)
+}
 
-func (s *Service) checkRate(step phase, client Client) error {
+func (s *Service) checkRate(step phase, visitor Visitor) error {
 	if perMinute := s.live.Current().Config.Limits.LoginsPerMinute; perMinute > 0 && step != polls && step != unlimited {
 		interval := time.Minute / time.Duration(perMinute)
-		limiter, _ := s.addresses.ComputeIfAbsent(rateKey{NetworkOf(client.Address), step, perMinute},
+		limiter, _ := s.addresses.ComputeIfAbsent(rateKey{NetworkOf(visitor.Address), step, perMinute},
 			func() (*rate.Limiter, bool) { return rate.NewLimiter(rate.Every(interval), perMinute), false })
 		if !limiter.AllowN(s.store.Clock()(), 1) {
 			return fault.Throttled(interval)

@@ -17,12 +17,12 @@ import (
 )
 
 // Logout ends the caller's session, and then says how to visit the IdP, if at all.
-func (s *Service) Logout(ctx context.Context, caller *credential.Caller, client Client) (core.Redirect, error) {
+func (s *Service) Logout(ctx context.Context, caller *credential.Caller, visitor Visitor) (core.Redirect, error) {
 	var id core.Identity
 	var unreadable error
 	err := s.store.ExclusiveTx(context.WithoutCancel(ctx), caller.Env.Name, func(tx *store.ExclusiveTx) error {
 		id, unreadable = account.SessionIdentity(tx.Reader, caller)
-		return endSession(tx, caller, client, "signed out")
+		return endSession(tx, caller, visitor, "signed out")
 	})
 	provider := caller.Provider()
 	if err != nil || unreadable != nil || provider == nil || !provider.IdPLogout || !provider.Can(ctx, core.CanStartLogout) {
@@ -33,27 +33,27 @@ func (s *Service) Logout(ctx context.Context, caller *credential.Caller, client 
 		// The person is signed out here, whatever the IdP does.
 		if !errors.Is(err, errors.ErrUnsupported) {
 			s.logger.Warn("cannot sign out at the IdP", "env", caller.Env.Name, "provider", provider.ID,
-				"error", err, "request_id", client.Reference)
+				"error", err, "request_id", visitor.Reference)
 		}
 		return core.Redirect{}, nil
 	}
 	return redirect, nil
 }
 
-func endSession(tx *store.ExclusiveTx, caller *credential.Caller, client Client, why string) error {
+func endSession(tx *store.ExclusiveTx, caller *credential.Caller, visitor Visitor, why string) error {
 	subject := caller.Account.Subject
 	if _, err := tx.Delete(store.Sessions, subject, caller.SessionID()); err != nil {
 		return err
 	}
 	event := audit.Event{Action: "logout", Subject: subject, Detail: "login " + caller.SessionID() + " " + why}
-	return audit.Append(tx, caller.Env, client.Actor(subject), event)
+	return audit.Append(tx, caller.Env, visitor.Actor(subject), event)
 }
 
 var errBadLogout = fault.New(http.StatusBadRequest, "invalid_logout", "The identity provider's logout message could not be verified.")
 
 // ReceiveLogout has a provider judge its IdP's message, and ends the sessions named.
 func (s *Service) ReceiveLogout(
-	ctx context.Context, env *live.Env, provider *live.Provider, cb core.Callback, client Client,
+	ctx context.Context, env *live.Env, provider *live.Provider, cb core.Callback, visitor Visitor,
 ) (core.Redirect, error) {
 	// One IdP sends everyone's logouts, so its address is not limited.
 	release, err := provider.Logouts.Acquire()
@@ -79,7 +79,7 @@ func (s *Service) ReceiveLogout(
 			}
 		}
 		record := func(account, detail string) error {
-			return audit.Append(tx, env, client.Actor(provider.ID), audit.Event{Action: "logout.by_idp", Subject: account, Detail: detail})
+			return audit.Append(tx, env, visitor.Actor(provider.ID), audit.Event{Action: "logout.by_idp", Subject: account, Detail: detail})
 		}
 		if logout.Subject != "" && len(logout.SessionIDs) == 0 {
 			return endSessionsOfSubject(tx, provider.ID+":"+logout.Subject, record)

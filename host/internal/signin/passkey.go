@@ -22,24 +22,26 @@ var errNoPasskeySignIn = fault.New(http.StatusUnauthorized, "passkey_not_enough"
 
 // WithPasskey is a whole sign-in by a passkey, as the identity that added it. The provider is
 // asked first, so that a passkey is no way around removing someone from the directory.
-func (s *Service) WithPasskey(ctx context.Context, env *live.Env, intent Intent, browser, response string, client Client) (Outcome, error) {
-	if err := s.checkRate(callbacks, client); err != nil {
+func (s *Service) WithPasskey(
+	ctx context.Context, env *live.Env, intent Intent, browser, response string, visitor Visitor,
+) (Outcome, error) {
+	if err := s.checkRate(callbacks, visitor); err != nil {
 		return Outcome{}, err
 	}
 	assertion, err := factor.CheckAssertion(s.store.Read(ctx, env.Name), env, browser, response, true)
 	if err != nil {
-		return Outcome{}, s.Report(ctx, env, passkeyLabel, client, Outcome{}, err)
+		return Outcome{}, s.Report(ctx, env, passkeyLabel, visitor, Outcome{}, err)
 	}
-	outcome, err := s.withAssertion(ctx, env, intent, assertion, client)
+	outcome, err := s.withAssertion(ctx, env, intent, assertion, visitor)
 	if err != nil {
 		err = subjectError{subject: assertion.Factor.Identity, error: err}
 	}
 	provider, _, _ := strings.Cut(assertion.Factor.Identity, ":")
-	return outcome, s.Report(ctx, env, provider, client, outcome, err)
+	return outcome, s.Report(ctx, env, provider, visitor, outcome, err)
 }
 
 func (s *Service) withAssertion(
-	ctx context.Context, env *live.Env, intent Intent, assertion factor.Assertion, client Client,
+	ctx context.Context, env *live.Env, intent Intent, assertion factor.Assertion, visitor Visitor,
 ) (Outcome, error) {
 	person, err := s.store.Read(ctx, env.Name).Person(assertion.Factor.Identity)
 	if err != nil && !errors.Is(err, store.ErrNotFound) {
@@ -55,11 +57,13 @@ func (s *Service) withAssertion(
 		return Outcome{}, err
 	}
 	defer release()
-	answer, err := s.ask(ctx, env, provider, func() (core.Identity, error) { return recheckWithoutSession(ctx, provider, person.Identity) })
+	answer, err := s.askProvider(ctx, env, provider, func() (core.Identity, error) {
+		return recheckWithoutSession(ctx, provider, person.Identity)
+	})
 	if err != nil {
 		return Outcome{}, err
 	}
-	t := signInTx{env: env, client: client, verifiedSignIn: newVerifiedSignIn(provider, intent, answer)}
+	t := signInTx{env: env, visitor: visitor, verifiedSignIn: newVerifiedSignIn(provider, intent, answer)}
 	return s.inFirstTx(ctx, t, func(t *signInTx) (Outcome, error) {
 		// If the subject has passed to a namesake, this removes the former holder's passkeys.
 		resolved, err := t.Apply(t.tx, t.env)

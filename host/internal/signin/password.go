@@ -57,16 +57,16 @@ var errCodeMissing = fault.New(http.StatusUnauthorized, access.ErrFactorRequired
 
 // WithPassword is a whole sign-in in one call, for a program. code is read only if a second factor is due.
 func (s *Service) WithPassword(
-	ctx context.Context, env *live.Env, provider *live.Provider, username, password, code string, client Client,
+	ctx context.Context, env *live.Env, provider *live.Provider, username, password, code string, visitor Visitor,
 ) (Outcome, error) {
-	attempt, _, err := s.Begin(ctx, env, provider, Intent{Next: env.Home()}, client)
+	attempt, _, err := s.Begin(ctx, env, provider, Intent{Next: env.Home()}, visitor)
 	if err != nil {
 		return Outcome{}, err
 	}
 	if !attempt.IsPassword() {
 		return Outcome{}, fault.Invalid("provider", "%s takes no password. Send the browser to its login_url.", provider.Label)
 	}
-	outcome, err := s.Complete(ctx, env, attempt, passwordCallback(username, password), client)
+	outcome, err := s.Complete(ctx, env, attempt, passwordCallback(username, password), visitor)
 	if outcome.Step != nil {
 		return Outcome{}, fault.Invalid("provider", "%s asks for more than a password. Send the browser to its login_url.", provider.Label)
 	}
@@ -80,27 +80,27 @@ func (s *Service) WithPassword(
 	if err != nil {
 		return Outcome{}, err
 	}
-	return s.ProveFactor(ctx, step, factor.Answer{Code: code}, client)
+	return s.ProveFactor(ctx, step, factor.Answer{Code: code}, visitor)
 }
 
 // ConfirmPassword checks that a signed-in person knows an identity's password.
 func (s *Service) ConfirmPassword(
-	ctx context.Context, caller *credential.Caller, identity store.Identity, password string, client Client,
+	ctx context.Context, caller *credential.Caller, identity store.Identity, password string, visitor Visitor,
 ) error {
 	env, provider := caller.Env, caller.Env.Provider(identity.Provider)
-	attempt, first, err := s.Begin(ctx, env, provider, Intent{}, client)
+	attempt, first, err := s.Begin(ctx, env, provider, Intent{}, visitor)
 	if err != nil {
 		return err
 	}
-	id, err := s.newGuess(env, attempt, storedStep{}).check(ctx, first.Private, passwordCallback(identity.Username, password), client)
+	id, err := s.newGuess(env, attempt, storedStep{}).check(ctx, first.Private, passwordCallback(identity.Username, password), visitor)
 	if _, continues := core.NextStep(err); continues {
 		return fault.Conflict("%s asks for more than a password, so the password cannot be changed here.", provider.Label)
 	}
 	if err == nil && identity.Provider+":"+id.Subject != identity.Subject {
-		err = ErrWrongPassword.Because("the name now stands for someone else")
+		err = ErrWrongPassword.Because("the name now belongs to someone else")
 	}
 	if err != nil {
-		return s.Report(ctx, env, identity.Provider, client, Outcome{}, providerFault(provider, err))
+		return s.Report(ctx, env, identity.Provider, visitor, Outcome{}, providerFault(provider, err))
 	}
 	return nil
 }

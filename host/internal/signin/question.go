@@ -50,7 +50,7 @@ func (v verifiedSignIn) question(r store.Reader, resolved account.Resolved, curr
 	}
 }
 
-func (t *signInTx) ask(resolved account.Resolved, current *credential.Caller) (Outcome, error) {
+func (t *signInTx) askQuestion(resolved account.Resolved, current *credential.Caller) (Outcome, error) {
 	if question := t.question(t.tx.Reader, resolved, current); question.NoLink != nil && question.NoSwitch != nil {
 		return Outcome{}, question.NoSwitch
 	}
@@ -108,18 +108,18 @@ func (s *Service) Question(ctx context.Context, caller *credential.Caller, id st
 }
 
 // Answer settles a question, once. All is judged anew, as it may have changed.
-func (s *Service) Answer(ctx context.Context, env *live.Env, id, answer string, client Client) (Outcome, error) {
-	v, err := readQuestion(s.store.Read(ctx, env.Name), env, client.SessionID, id)
+func (s *Service) Answer(ctx context.Context, env *live.Env, id, answer string, visitor Visitor) (Outcome, error) {
+	v, err := readQuestion(s.store.Read(ctx, env.Name), env, visitor.SessionID, id)
 	if err != nil {
 		return Outcome{}, err
 	}
 	if answer == answerLink {
-		if err := s.awaitRecheck(ctx, env, client.SessionID); err != nil {
+		if err := s.awaitRecheck(ctx, env, visitor.SessionID); err != nil {
 			return Outcome{}, err
 		}
 	}
-	return s.inTx(ctx, signInTx{env: env, client: client, verifiedSignIn: v}, func(t *signInTx) (Outcome, error) {
-		first, err := t.tx.DeleteEntry(questionSpace(client.SessionID), credential.Hash(id))
+	return s.inTx(ctx, signInTx{env: env, visitor: visitor, verifiedSignIn: v}, func(t *signInTx) (Outcome, error) {
+		first, err := t.tx.DeleteEntry(questionSpace(visitor.SessionID), credential.Hash(id))
 		if err != nil {
 			return Outcome{}, err
 		}

@@ -44,8 +44,8 @@ func New(db *store.Store, snapshots *live.Snapshots, rechecks *recheck.Service, 
 	}
 }
 
-// Client is the browser or program that makes a request.
-type Client struct {
+// Visitor is the browser or program that makes a request.
+type Visitor struct {
 	Address   netip.Addr
 	UserAgent string
 	Reference string
@@ -53,8 +53,10 @@ type Client struct {
 	SessionID string
 }
 
-// Actor is the client as the audit log records it.
-func (v Client) Actor(name string) audit.Actor { return audit.NewActor(name, v.Address, v.Reference) }
+// Actor is the visitor as the audit log records it.
+func (v Visitor) Actor(name string) audit.Actor {
+	return audit.NewActor(name, v.Address, v.Reference)
+}
 
 // Refusals of a sign-in.
 var (

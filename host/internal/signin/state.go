@@ -76,20 +76,20 @@ func (a Attempt) state(env *live.Env, private []byte) core.State {
 
 // Begin starts an attempt. It stores nothing.
 func (s *Service) Begin(
-	ctx context.Context, env *live.Env, provider *live.Provider, intent Intent, client Client,
+	ctx context.Context, env *live.Env, provider *live.Provider, intent Intent, visitor Visitor,
 ) (Attempt, core.Login, error) {
 	// Showing a form asks no IdP and guesses at nothing, so only its answer counts against the address.
 	step := starts
 	if provider.StartsWithForm() {
 		step = unlimited
 	}
-	release, err := s.checkLimits(provider, step, client)
+	release, err := s.checkLimits(provider, step, visitor)
 	if err != nil {
 		return Attempt{}, core.Login{}, err
 	}
 	defer release()
 
-	intent.SessionID = client.SessionID
+	intent.SessionID = visitor.SessionID
 	attempt := newAttempt(env, provider.ID, intent)
 	first, err := firstStep(ctx, env, attempt)
 	if attempt.Shape = shapeOf(first, true); len(first.Private) > 0 {

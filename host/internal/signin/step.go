@@ -177,7 +177,7 @@ func (s *Service) advance(ctx context.Context, env *live.Env, attempt Attempt, n
 		advanced.Step++
 	}
 	if advanced.Step >= core.MaxSteps {
-		return Outcome{}, errTooManySteps.Because("the provider %s never stopped asking", attempt.Provider)
+		return Outcome{}, errTooManySteps.Because("the provider %s asked for too many steps", attempt.Provider)
 	}
 	next.PollAt = env.Now().Add(next.Login.Poll)
 	err := s.store.Tx(context.WithoutCancel(ctx), env.Name, func(tx store.Tx) error {

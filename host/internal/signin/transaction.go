@@ -39,9 +39,9 @@ func newVerifiedSignIn(provider *live.Provider, intent Intent, answer account.An
 // question.
 type signInTx struct {
 	verifiedSignIn
-	tx     *store.ExclusiveTx
-	env    *live.Env
-	client Client
+	tx      *store.ExclusiveTx
+	env     *live.Env
+	visitor Visitor
 	// refused is the browser's session, if it has one that is not good.
 	refused *credential.Caller
 	// optimistic chooses [store.Store.OptimisticTx], for a step that may run twice.
@@ -72,15 +72,15 @@ func (t *signInTx) choose(resolved account.Resolved) (Outcome, error) {
 	case t.Link && !resolved.Known:
 		return t.link(resolved, current)
 	}
-	return t.ask(resolved, current)
+	return t.askQuestion(resolved, current)
 }
 
 // currentSession is nil if the visitor is not signed in.
 func (t *signInTx) currentSession() (*credential.Caller, error) {
-	if t.client.SessionID == "" {
+	if t.visitor.SessionID == "" {
 		return nil, nil
 	}
-	caller, err := credential.LoadSession(t.tx.Reader, t.env, t.client.SessionID)
+	caller, err := credential.LoadSession(t.tx.Reader, t.env, t.visitor.SessionID)
 	if err == nil && caller.Check(t.tx.Now()) != nil {
 		t.refused = caller
 	}
@@ -110,8 +110,8 @@ func (t *signInTx) signIn(resolved account.Resolved, replaced *credential.Caller
 	secret := keys.Random()
 	session := store.Session{
 		Credential: store.NewCredential(secret),
-		Address:    t.client.Actor("").Address,
-		UserAgent:  audit.Printable(t.client.UserAgent, 256),
+		Address:    t.visitor.Actor("").Address,
+		UserAgent:  audit.Printable(t.visitor.UserAgent, 256),
 	}
 	session.Identity, session.Methods = resolved.Identity.Subject, t.Methods
 	session.CreatedAt, session.UsedAt, session.ExpiresAt = now, now, now.Add(t.env.Session.Lifetime)
@@ -151,7 +151,7 @@ func (t *signInTx) replace(old *credential.Caller, session store.Session) error 
 			return err
 		}
 	}
-	return endSession(t.tx, old, t.client, "replaced by another sign-in")
+	return endSession(t.tx, old, t.visitor, "replaced by another sign-in")
 }
 
 // signInToSameAccount handles an identity that is already the visitor's own.
@@ -201,5 +201,5 @@ func keepSession(current *credential.Caller) Outcome {
 
 func (t *signInTx) audit(action string, resolved account.Resolved, detail string) error {
 	subject := resolved.Account.Subject
-	return audit.Append(t.tx, t.env, t.client.Actor(subject), audit.Event{Action: action, Subject: subject, Detail: detail})
+	return audit.Append(t.tx, t.env, t.visitor.Actor(subject), audit.Event{Action: action, Subject: subject, Detail: detail})
 }

@@ -46,7 +46,7 @@ func (r Reader) CountAccounts() (int64, error) {
 // key goes last, so an environment whose deletion was interrupted is still listed.
 func (s *Store) DeleteEnvironment(ctx context.Context, env string) error {
 	if env == "" {
-		return errors.New("an environment's name is not empty")
+		return errors.New("an environment's name must not be empty")
 	}
 	for _, table := range slices.Backward(dataTables) {
 		_, err := s.deleteInBatches(ctx, func(tx *ExclusiveTx) (int64, error) {

@@ -81,7 +81,7 @@ func changePassword(r *request, in passwordChange) error {
 		return fault.Invalid("subject", "That is not an identity of yours with a password here.")
 	}
 	err = r.accountsRequiringFactor().ChangePassword(r.ctx(), identities[at], in.New, r.caller.SessionID(), func() error {
-		return r.web.SignIn.ConfirmPassword(r.ctx(), r.caller, identities[at], in.Current, r.client())
+		return r.web.SignIn.ConfirmPassword(r.ctx(), r.caller, identities[at], in.Current, r.visitor())
 	})
 	if errors.Is(err, signin.ErrWrongPassword) {
 		return fault.Invalid("current_password", "The current password is wrong.")

@@ -52,7 +52,7 @@ func beginTOTP(r *request, _ nothing) (setup factor.TOTPSetup, err error) {
 }
 
 func confirmTOTP(r *request, in byCode) (recoveryCodes, error) {
-	outcome, err := r.web.SignIn.EnrolFactor(r.ctx(), signin.StepUp(r.caller, ""), factor.Answer{Code: in.Code}, r.client())
+	outcome, err := r.web.SignIn.EnrolFactor(r.ctx(), signin.StepUp(r.caller, ""), factor.Answer{Code: in.Code}, r.visitor())
 	if err == nil {
 		_, err = r.applyOutcome(outcome)
 	}
@@ -63,7 +63,7 @@ func verifyCode(r *request, in byCode) error {
 	if !r.caller.NeedsCSRF() {
 		return fault.Forbidden("A second factor cannot be added to a token. Make a new token in a session that has used one.")
 	}
-	outcome, err := r.web.SignIn.ProveFactor(r.ctx(), signin.StepUp(r.caller, ""), factor.Answer{Code: in.Code}, r.client())
+	outcome, err := r.web.SignIn.ProveFactor(r.ctx(), signin.StepUp(r.caller, ""), factor.Answer{Code: in.Code}, r.visitor())
 	if err == nil {
 		_, err = r.applyOutcome(outcome)
 	}

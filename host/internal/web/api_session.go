@@ -116,7 +116,7 @@ func loginJSON(r *request, in loginInput) (me, error) {
 	if err := r.identifyBrowser(); err != nil {
 		return me{}, err
 	}
-	outcome, err := r.web.SignIn.WithPassword(r.ctx(), r.Env, provider, in.Username, in.Password, in.Code, r.client())
+	outcome, err := r.web.SignIn.WithPassword(r.ctx(), r.Env, provider, in.Username, in.Password, in.Code, r.visitor())
 	if err != nil {
 		return me{}, err
 	}

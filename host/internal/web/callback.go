@@ -66,7 +66,7 @@ func callback(r *request) error {
 		err = r.checkAnswerToPage(attempt, reposted)
 	}
 	if err != nil {
-		return r.web.SignIn.Report(r.ctx(), r.Env, r.provider.ID, r.client(), signin.Outcome{}, err)
+		return r.web.SignIn.Report(r.ctx(), r.Env, r.provider.ID, r.visitor(), signin.Outcome{}, err)
 	}
 	cb.Header = r.provider.RequestHeadersOf(r.R)
 	if r.atStepURL() {
@@ -76,7 +76,7 @@ func callback(r *request) error {
 		r.repost(nil, true)
 		return nil
 	}
-	outcome, err := r.web.SignIn.Complete(r.ctx(), r.Env, attempt, cb, r.client())
+	outcome, err := r.web.SignIn.Complete(r.ctx(), r.Env, attempt, cb, r.visitor())
 	return r.afterStep(attempt, outcome, err)
 }
 
@@ -98,7 +98,7 @@ func (r *request) checkAnswerToPage(attempt signin.Attempt, reposted bool) error
 func (r *request) visitStep(attempt signin.Attempt, header http.Header) error {
 	if authorization := r.R.Header["Authorization"]; attempt.Challenge && len(authorization) == 1 {
 		header["Authorization"] = authorization
-		outcome, err := r.web.SignIn.Complete(r.ctx(), r.Env, attempt, attempt.BareCallback(header), r.client())
+		outcome, err := r.web.SignIn.Complete(r.ctx(), r.Env, attempt, attempt.BareCallback(header), r.visitor())
 		return r.afterStep(attempt, outcome, err)
 	}
 	step, pollDue, err := r.web.SignIn.CurrentStep(r.ctx(), r.Env, attempt)
@@ -106,7 +106,7 @@ func (r *request) visitStep(attempt signin.Attempt, header http.Header) error {
 	case err != nil:
 		return err
 	case pollDue:
-		outcome, err := r.web.SignIn.Poll(r.ctx(), r.Env, attempt, header, r.client())
+		outcome, err := r.web.SignIn.Poll(r.ctx(), r.Env, attempt, header, r.visitor())
 		return r.afterStep(attempt, outcome, err)
 	case step.URL != "":
 		r.redirectToIdP(core.Redirect{URL: step.URL, Form: step.Form})
@@ -174,7 +174,7 @@ func (r *request) unsolicited(cb core.Callback, relayState string) error {
 	if err != nil {
 		next = r.Env.Home()
 	}
-	outcome, err := r.web.SignIn.CompleteUnsolicited(r.ctx(), r.Env, r.provider, cb, next, r.client())
+	outcome, err := r.web.SignIn.CompleteUnsolicited(r.ctx(), r.Env, r.provider, cb, next, r.visitor())
 	switch {
 	case err != nil:
 		return err

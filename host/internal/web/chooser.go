@@ -104,7 +104,7 @@ func (r *request) answerInPlace(cb core.Callback, reposted bool) error {
 	if reposted || checkOrigin(r.R, r.Env) != nil {
 		return fault.ErrInvalidState.Because("the answer was not posted from Foyer's own form")
 	}
-	attempt, _, err := r.web.SignIn.Begin(r.ctx(), r.Env, r.provider, intent, r.client())
+	attempt, _, err := r.web.SignIn.Begin(r.ctx(), r.Env, r.provider, intent, r.visitor())
 	if err != nil {
 		return err
 	}
@@ -114,7 +114,7 @@ func (r *request) answerInPlace(cb core.Callback, reposted bool) error {
 	cb.Form.Del(inPlaceField)
 	cb.Form.Set("state", attempt.Token)
 	cb.Query, cb.RawQuery, cb.Header = url.Values{}, "", r.provider.RequestHeadersOf(r.R)
-	outcome, refused := r.web.SignIn.Complete(r.ctx(), r.Env, attempt, cb, r.client())
+	outcome, refused := r.web.SignIn.Complete(r.ctx(), r.Env, attempt, cb, r.visitor())
 	if refused != nil {
 		// The provider's own page shows the refusal, and takes the next try.
 		if err := r.setStateCookie(attempt, true); err != nil {

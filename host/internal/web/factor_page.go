@@ -131,7 +131,7 @@ func (p *factorPage) answer() error {
 	if p.enrol {
 		finish = p.web.SignIn.EnrolFactor
 	}
-	outcome, err := finish(p.ctx(), p.step, answer, p.client())
+	outcome, err := finish(p.ctx(), p.step, answer, p.visitor())
 	if err != nil {
 		if !signin.CanRetry(err) || errors.Is(err, fault.ErrNotSignedIn) || errors.Is(err, access.ErrFactorRequired) {
 			return err

@@ -41,7 +41,7 @@ func (r *request) endRefusedSession() (core.Redirect, error) {
 	if r.refused == nil {
 		return core.Redirect{}, nil
 	}
-	return r.web.SignIn.Logout(r.ctx(), r.refused, r.client())
+	return r.web.SignIn.Logout(r.ctx(), r.refused, r.visitor())
 }
 
 // endSession ends the caller's session, if any, and says where the browser goes next.
@@ -55,7 +55,7 @@ func (r *request) endSession() (core.Redirect, error) {
 		next, err = r.endRefusedSession()
 	} else if err == nil {
 		if err = r.require(""); err == nil {
-			next, err = r.web.SignIn.Logout(r.ctx(), r.caller, r.client())
+			next, err = r.web.SignIn.Logout(r.ctx(), r.caller, r.visitor())
 		}
 	}
 	if err != nil {
@@ -116,7 +116,7 @@ func receiveLogout(r *request) error {
 	}
 	var next core.Redirect
 	if len(cb.Query)+len(cb.Form) > 0 && r.provider.Can(r.ctx(), core.CanReceiveLogout) {
-		if next, err = r.web.SignIn.ReceiveLogout(r.ctx(), r.Env, r.provider, cb, r.client()); err != nil {
+		if next, err = r.web.SignIn.ReceiveLogout(r.ctx(), r.Env, r.provider, cb, r.visitor()); err != nil {
 			return err
 		}
 	} else if r.R.Method == http.MethodPost {

@@ -87,11 +87,11 @@ func clientEndpoint[Out any](serve func(*request, *live.Client, url.Values) (Out
 }
 
 func exchange(r *request, client *live.Client, form url.Values) (issuer.Tokens, error) {
-	return r.web.Issuer.Token(r.ctx(), r.Env, client, form, r.client())
+	return r.web.Issuer.Token(r.ctx(), r.Env, client, form, r.visitor())
 }
 
 func revokeToken(r *request, client *live.Client, form url.Values) (nothing, error) {
-	return nothing{}, r.web.Issuer.Revoke(r.ctx(), r.Env, client, form.Get("token"), r.client())
+	return nothing{}, r.web.Issuer.Revoke(r.ctx(), r.Env, client, form.Get("token"), r.visitor())
 }
 
 func introspect(r *request, client *live.Client, form url.Values) (issuer.Introspection, error) {
@@ -99,7 +99,7 @@ func introspect(r *request, client *live.Client, form url.Values) (issuer.Intros
 }
 
 func beginDevice(r *request, client *live.Client, form url.Values) (issuer.DeviceAuthorization, error) {
-	return r.web.Issuer.BeginDevice(r.ctx(), r.Env, client, form.Get("scope"), r.client())
+	return r.web.Issuer.BeginDevice(r.ctx(), r.Env, client, form.Get("scope"), r.visitor())
 }
 
 func userinfo(r *request) error {

@@ -98,7 +98,7 @@ func resumeAuthorization(r *request) error {
 
 // advanceAuthorization answers the client, or sends the person to do what is still due.
 func (r *request) advanceAuthorization(req issuer.Request, confirmed bool) error {
-	code, err := r.web.Issuer.Authorize(r.ctx(), r.Env, req, r.caller, r.client(), confirmed)
+	code, err := r.web.Issuer.Authorize(r.ctx(), r.Env, req, r.caller, r.visitor(), confirmed)
 	signIn, stepUp := errors.Is(err, issuer.ErrLoginRequired), errors.Is(err, issuer.ErrFactorRequired)
 	// Someone who has just signed in, but not as the client demands, is not sent round again.
 	due := signIn && (r.caller == nil || !req.SentToSignIn) || stepUp || errors.Is(err, issuer.ErrConsentRequired)

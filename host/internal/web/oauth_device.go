@@ -25,7 +25,7 @@ func devicePage(r *request) error {
 		r.askForUserCode(http.StatusOK, userCodeView{})
 		return nil
 	}
-	device, err := r.web.Issuer.FindDevice(r.ctx(), r.caller, userCode, r.client())
+	device, err := r.web.Issuer.FindDevice(r.ctx(), r.caller, userCode, r.visitor())
 	answer := r.R.PostForm.Get("answer")
 	if err == nil && answer != "" {
 		err = r.web.Issuer.AnswerDevice(r.ctx(), r.Env, device, answer == "allow")

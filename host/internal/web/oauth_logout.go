@@ -39,7 +39,7 @@ func clientLogout(r *request) error {
 		}
 	}
 	if session := cmp.Or(r.caller, r.refused); session != nil {
-		atIdP, err := r.web.SignIn.Logout(r.ctx(), session, r.client())
+		atIdP, err := r.web.SignIn.Logout(r.ctx(), session, r.visitor())
 		if err != nil {
 			return err
 		}

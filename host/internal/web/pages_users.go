@@ -119,7 +119,7 @@ func invitePage(r *request) error {
 	}
 	page := reply.Page{Template: "invite", Title: "Choose your password", Script: true, Data: inviteView{token, invited.Username, provider}}
 	if r.R.Method == http.MethodPost {
-		manager := account.Manager{Store: r.web.Store, Env: r.Env, Actor: r.client().Actor("")}
+		manager := account.Manager{Store: r.web.Store, Env: r.Env, Actor: r.visitor().Actor("")}
 		err := manager.AcceptInvite(r.ctx(), token, r.R.PostForm.Get("password"))
 		if err == nil {
 			r.Message(status, "Your password is set", reply.Message{

@@ -46,7 +46,7 @@ func signInWithPasskey(r *request) error {
 		return err
 	}
 	browser := signInBrowser(r.Env.PasskeyCookie.Get(r.R.Header))
-	outcome, err := r.web.SignIn.WithPasskey(r.ctx(), r.Env, intent, browser, r.R.PostForm.Get("passkey"), r.client())
+	outcome, err := r.web.SignIn.WithPasskey(r.ctx(), r.Env, intent, browser, r.R.PostForm.Get("passkey"), r.visitor())
 	if err != nil {
 		return err
 	}

@@ -40,7 +40,7 @@ func answerQuestion(r *request) error {
 		return err
 	}
 	r.links = []reply.Link{{Label: "Continue", URL: r.Env.Home()}}
-	outcome, err := r.web.SignIn.Answer(r.ctx(), r.Env, r.R.PostFormValue("id"), r.R.PostFormValue("answer"), r.client())
+	outcome, err := r.web.SignIn.Answer(r.ctx(), r.Env, r.R.PostFormValue("id"), r.R.PostFormValue("answer"), r.visitor())
 	if err != nil {
 		return err
 	}

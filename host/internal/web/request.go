@@ -130,12 +130,12 @@ func (r *request) refuse(err error) {
 		r.refuseClient(err)
 		return
 	}
-	if r.offerProof(err) {
+	if r.offerStepUp(err) {
 		return
 	}
 	if !errors.Is(err, fault.ErrNotSignedIn) || r.WantsJSON {
 		if r.caller != nil && (fault.Of(err).Code == "forbidden" || fault.Of(err).Code == access.CodeNotAllowed) && r.provider == nil {
-			r.web.denials.Record(r.ctx(), r.Env, r.client().Actor(r.caller.Account.Subject), r.R.Method+" "+r.R.URL.Path, err)
+			r.web.denials.Record(r.ctx(), r.Env, r.visitor().Actor(r.caller.Account.Subject), r.R.Method+" "+r.R.URL.Path, err)
 		}
 		who := ""
 		if r.caller != nil && fault.Of(err).Code == "forbidden" {
@@ -157,9 +157,9 @@ func (r *request) refuse(err error) {
 	}
 }
 
-// offerProof helps a session that would pass after a step-up or a new sign-in. It reports
+// offerStepUp helps a session that would pass after a step-up or a new sign-in. It reports
 // whether it has sent the reply, and otherwise may have added a link to the refusal.
-func (r *request) offerProof(err error) bool {
+func (r *request) offerStepUp(err error) bool {
 	if r.WantsJSON || r.App != nil || r.caller == nil || !r.caller.NeedsCSRF() {
 		return false
 	}
@@ -224,8 +224,8 @@ func (r *request) loginURL(provider, next string, fresh bool) string {
 	return withLoginHint(strings.TrimSuffix(r.Env.Base+"/login/"+provider, "/")+"?"+query.Encode(), r.loginHint())
 }
 
-func (r *request) client() signin.Client {
-	client := signin.Client{Address: r.snapshot.ClientAddress(r.R), UserAgent: r.R.UserAgent(), Reference: r.Reference}
+func (r *request) visitor() signin.Visitor {
+	client := signin.Visitor{Address: r.snapshot.ClientAddress(r.R), UserAgent: r.R.UserAgent(), Reference: r.Reference}
 	if session := cmp.Or(r.caller, r.refused); session != nil {
 		client.SessionID = session.SessionID()
 	}
@@ -234,7 +234,7 @@ func (r *request) client() signin.Client {
 
 // accounts returns a manager that acts on behalf of the caller.
 func (r *request) accounts() account.Manager {
-	actor := r.client().Actor(r.caller.Account.Subject)
+	actor := r.visitor().Actor(r.caller.Account.Subject)
 	manager := account.Manager{Store: r.web.Store, Env: r.Env, Actor: actor, Authorize: r.authorizeAgain}
 	if r.isAdministering() {
 		manager.Admin = &account.Admin{Identity: r.caller.Identity.Subject, Account: r.caller.Account.Subject, Permission: r.permission}

@@ -64,7 +64,7 @@ func startLink(r *request) error {
 
 func (r *request) begin(intent signin.Intent) error {
 	r.links = []reply.Link{{Label: "Try again", URL: r.loginURL("", intent.Next, intent.Fresh)}}
-	attempt, first, err := r.web.SignIn.Begin(r.ctx(), r.Env, r.provider, intent, r.client())
+	attempt, first, err := r.web.SignIn.Begin(r.ctx(), r.Env, r.provider, intent, r.visitor())
 	if err != nil {
 		return err
 	}

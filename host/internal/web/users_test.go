@@ -149,7 +149,7 @@ func TestAnAdminCannotTakeAwayTheirOwnLastWayIn(t *testing.T) {
 	root.Call("/admin/accounts/disable", `{"subject": "staff:root"}`).Want(409, "last_way_in")
 	root.Call("/admin/accounts/remove", `{"subject": "staff:root"}`).Want(409, "last_way_in")
 	granted.Open(nodetest.Base+"/admin/accounts/show?subject=corp:granted").Submit("ungrant").
-		Want(409, "your own last way in", "Granted roles")
+		Want(409, "lock you out of the admin pages", "Granted roles")
 
 	root.Call("/admin/accounts/grant", `{"subject": "staff:root", "role": "admin"}`).Want(200)
 	root.Call("/admin/users/edit", `{"username": "root", "groups": []}`).Want(200)
