@@ -3,9 +3,9 @@ package bench
 import (
 	"context"
 	"fmt"
-	"io"
 	"net"
 	"net/http"
+	"os/exec"
 	"slices"
 	"strconv"
 	"strings"
@@ -23,52 +23,11 @@ const distance = 2 * time.Millisecond
 // startRelay passes connections on to a port, and returns its own.
 func startRelay(b *testing.B, port int) int {
 	b.Helper()
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	rig.Must(b, err)
-	b.Cleanup(func() { _ = listener.Close() })
-	go func() {
-		for {
-			client, err := listener.Accept()
-			if err != nil {
-				return
-			}
-			server, err := net.Dial("tcp", fmt.Sprint("127.0.0.1:", port))
-			if err != nil {
-				_ = client.Close()
-				continue
-			}
-			go copyLate(client, server)
-			go func() {
-				_, _ = io.Copy(server, client)
-				_ = server.Close()
-			}()
-		}
-	}()
-	return listener.Addr().(*net.TCPAddr).Port
-}
-
-// copyLate delays each byte by distance, without limiting the rate.
-func copyLate(to, from net.Conn) {
-	type chunk struct {
-		data []byte
-		due  time.Time
-	}
-	chunks := make(chan chunk, 1024)
-	go func() {
-		defer to.Close()
-		for c := range chunks {
-			time.Sleep(time.Until(c.due))
-			_, _ = to.Write(c.data)
-		}
-	}()
-	defer close(chunks)
-	for buffer := make([]byte, 64<<10); ; {
-		size, err := from.Read(buffer)
-		if err != nil {
-			return
-		}
-		chunks <- chunk{slices.Clone(buffer[:size]), time.Now().Add(distance)}
-	}
+	own := rig.FreePort(b)
+	relay := exec.Command(buildProgram(b, "relay"),
+		"-from", fmt.Sprint("127.0.0.1:", own), "-to", fmt.Sprint("127.0.0.1:", port), "-delay", distance.String())
+	rig.Spawn(b, pinned(serverCore+","+loadCore, relay)).AwaitPort(b, own)
+	return own
 }
 
 // cluster is nodes that answer for the first one's URLs.
@@ -162,9 +121,11 @@ func BenchmarkDistantDatabase(b *testing.B) {
 			far := startCluster(b, size, fmt.Sprintf("%sdatabase_schema: far%d\n", relayed, size), environments)
 			var nearRates, farRates []float64
 			wait := func() { time.Sleep(time.Duration(*seconds) * time.Second) }
-			// Autovacuum would do this within a minute. Until then PostgreSQL plans for empty tables, and is what limits both.
-			near.flood(b, wait)
-			far.flood(b, wait)
+			// PostgreSQL scans a table that had few rows when it was last analysed, however it has grown
+			// since. So both start with as many people, and with what autovacuum would do within a minute.
+			for _, c := range []*cluster{near, far} {
+				c.flood(b, func() { rig.Eventually(b, "1,000 people have signed in", func() bool { return c.people.Load() >= 1000 }) })
+			}
 			server.SQL("ANALYZE")
 			for range *rounds {
 				nearRates, farRates = append(nearRates, near.flood(b, wait)), append(farRates, far.flood(b, wait))

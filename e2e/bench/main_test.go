@@ -89,16 +89,23 @@ func megabytes(b *testing.B, pid int, line string) float64 {
 	return total
 }
 
+// buildProgram builds one of the programs below this directory, and returns its path.
+func buildProgram(b *testing.B, name string) string {
+	b.Helper()
+	dir := b.TempDir()
+	rig.Must(b, rig.GoBuild(dir, false, "./e2e/bench/"+name))
+	return filepath.Join(dir, name)
+}
+
 // startFloor runs the empty handler as the app.
 func startFloor(b *testing.B) string { return startFloorOn(b, loadCore) }
 
 // startFloorOn runs a handler that only sends headers, given as names and values.
 func startFloorOn(b *testing.B, core string, headers ...string) string {
 	b.Helper()
-	dir, port := b.TempDir(), rig.FreePort(b)
-	rig.Must(b, rig.GoBuild(dir, false, "./e2e/bench/floor"))
+	port := rig.FreePort(b)
 	address := fmt.Sprintf("127.0.0.1:%d", port)
-	cmd := exec.Command(filepath.Join(dir, "floor"), append([]string{address}, headers...)...)
+	cmd := exec.Command(buildProgram(b, "floor"), append([]string{address}, headers...)...)
 	rig.Spawn(b, pinned(core, cmd)).AwaitPort(b, port)
 	return "http://" + address
 }
