@@ -11,6 +11,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
@@ -110,6 +111,23 @@ func (c *cluster) revocationDelays(b *testing.B) (delays []time.Duration) {
 	return delays
 }
 
+// frozenDelays times sign-ins at the last node during a flood, each just after the first node is stopped.
+func (c *cluster) frozenDelays(b *testing.B) (delays []time.Duration) {
+	b.Helper()
+	c.flood(b, func() {
+		for range 30 {
+			before := c.people.Load()
+			rig.Eventually(b, "the flood is under way", func() bool { return c.people.Load() > before+64 })
+			rig.Must(b, syscall.Kill(c.nodes[0].PID(), syscall.SIGSTOP))
+			began := time.Now()
+			c.signIn(b, len(c.nodes)-1)
+			delays = append(delays, time.Since(began).Round(time.Millisecond))
+			rig.Must(b, syscall.Kill(c.nodes[0].PID(), syscall.SIGCONT))
+		}
+	})
+	return delays
+}
+
 // Nothing is pinned here: the nodes, PostgreSQL, the IdP and the browsers share both cores.
 func BenchmarkDistantDatabase(b *testing.B) {
 	server := rig.NewPostgres(b)
@@ -135,6 +153,10 @@ func BenchmarkDistantDatabase(b *testing.B) {
 				distance, median(farRates)/median(nearRates))
 			delays := far.revocationDelays(b)
 			report(name+", a revocation meanwhile", "median %v, at most %v", median(delays), slices.Max(delays))
+			if size > 1 {
+				delays = far.frozenDelays(b)
+				report(name+", one of them frozen", "a sign-in takes: median %v, at most %v", median(delays), slices.Max(delays))
+			}
 		})
 	}
 }

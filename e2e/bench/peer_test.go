@@ -75,12 +75,14 @@ func BenchmarkCheck(b *testing.B) {
 		rate/results[1].rate, rate/results[2].rate, rate/results[3].rate, results[4].rate/results[2].rate)
 }
 
+func (f *foyer) proxied() load {
+	host := strings.TrimPrefix(f.URL("wiki-prod", ""), "http://")
+	return load{name: "proxy: Foyer", url: f.address("/page"), headers: []string{"Host", host, "Cookie", f.signIn("prod", "wiki")}}
+}
+
 func BenchmarkProxy(b *testing.B) {
 	c := startBoth(b, "")
-	host := strings.TrimPrefix(c.foyer.URL("wiki-prod", ""), "http://")
-	cookie := c.foyer.signIn("prod", "wiki")
-	results := contest(b,
-		load{name: "proxy: Foyer", url: c.foyer.address("/page"), headers: []string{"Host", host, "Cookie", cookie}},
+	results := contest(b, c.foyer.proxied(),
 		load{name: "proxy: oauth2-proxy", url: c.peer.url + "/page", headers: []string{"Cookie", c.peer.signIn(b)}})
 	report("proxy: ratio", "%.2fx oauth2-proxy", results[0].rate/results[1].rate)
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"fmt"
 	"reflect"
 	"slices"
 
@@ -11,14 +12,17 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 )
 
-// beginGroup gives a node that freezes less time with the lock than other transactions get. A node
-// that was only slow loses nothing, as the members of a group can run again.
-const beginGroup = "SET LOCAL idle_in_transaction_session_timeout = '1s';" + takeWriteLock
+// takeWriteLockBriefly has the server take the lock back from a node that freezes, far sooner than in
+// other transactions. A node that was only slow sends its group once more, with the usual timeout.
+const takeWriteLockBriefly = "SET LOCAL idle_in_transaction_session_timeout = '250ms';" + takeWriteLock
 
-// isIdleTimeout reports whether the server has rolled back a transaction that kept it waiting.
-func isIdleTimeout(err error) bool {
+var errBeforeCommit = errors.New("before the commit was sent")
+
+// isRolledBack reports whether a group that failed is sure to have stored nothing.
+func isRolledBack(err error) bool {
+	const idleTimeout = "25P03"
 	failure, answered := errors.AsType[*pgconn.PgError](err)
-	return answered && failure.Code == "25P03"
+	return answered && failure.Code == idleTimeout || errors.Is(err, errBeforeCommit)
 }
 
 // commitRecording returns when the recording is committed, or has failed.
@@ -45,9 +49,10 @@ func (p *postgres) commitGroups(ctx context.Context) {
 func (p *postgres) commitGroup(ctx context.Context, group []*recording) {
 	ctx, cancel := context.WithTimeout(ctx, 2*dbTimeout)
 	defer cancel()
+	lock := takeWriteLockBriefly
 	for mayJoin := true; len(group) > 0; mayJoin = false {
 		var conflicts []*recording
-		err := p.transact(ctx, beginGroup, func(tx *sql.Conn) error {
+		err := p.transact(ctx, lock, func(tx *sql.Conn) error {
 			// Those who arrived during the wait for the lock join now.
 			for mayJoin && len(group) < maxGroup {
 				select {
@@ -62,8 +67,9 @@ func (p *postgres) commitGroup(ctx context.Context, group []*recording) {
 				return wrap(err)
 			})
 		})
-		if isIdleTimeout(err) {
-			conflicts = slices.Clone(group)
+		if lock == takeWriteLockBriefly && isRolledBack(err) && ctx.Err() == nil {
+			lock = takeWriteLock
+			continue
 		}
 		if len(conflicts) == 0 {
 			for _, rec := range group {
@@ -121,7 +127,7 @@ func sendGroup(ctx context.Context, conn *pgx.Conn, group []*recording) (conflic
 		return conflicts, errConflict
 	}
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("%w: %w", errBeforeCommit, err)
 	}
 
 	for _, rec := range group {
