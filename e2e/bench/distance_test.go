@@ -139,12 +139,7 @@ func BenchmarkDistantDatabase(b *testing.B) {
 			far := startCluster(b, size, fmt.Sprintf("%sdatabase_schema: far%d\n", relayed, size), environments)
 			var nearRates, farRates []float64
 			wait := func() { time.Sleep(time.Duration(*seconds) * time.Second) }
-			// PostgreSQL scans a table that had few rows when it was last analysed, however it has grown
-			// since. So both start with as many people, and with what autovacuum would do within a minute.
-			for _, c := range []*cluster{near, far} {
-				c.flood(b, func() { rig.Eventually(b, "1,000 people have signed in", func() bool { return c.people.Load() >= 1000 }) })
-			}
-			server.SQL("ANALYZE")
+
 			for range *rounds {
 				nearRates, farRates = append(nearRates, near.flood(b, wait)), append(farRates, far.flood(b, wait))
 			}

@@ -33,9 +33,10 @@ type postgres struct {
 
 	config *pgx.ConnConfig
 	pooler poolerDetector
-	// recordings leads to commitGroups, which stopGroups ends.
+	// recordings leads to commitGroups.
 	recordings chan *recording
-	stopGroups func()
+	// stop ends the engine's goroutines.
+	stop func()
 }
 
 // tableReference matches a table in a query. Queries must join with JOIN, not with a comma.
@@ -173,6 +174,6 @@ func withPgx(conn *sql.Conn, do func(*pgx.Conn) error) error {
 func (p *postgres) server() *postgres { return p }
 
 func (p *postgres) close() error {
-	p.stopGroups()
+	p.stop()
 	return errors.Join(p.readers.Close(), p.writers.Close())
 }

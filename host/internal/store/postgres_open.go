@@ -40,7 +40,7 @@ func OpenPostgres(ctx context.Context, url, schema string, mode Mode) (*Store, e
 	}
 	p.readers, p.writers = open(postgresReaders), open(postgresWriters)
 	untilClosed, stop := context.WithCancel(context.WithoutCancel(ctx))
-	p.stopGroups = stop
+	p.stop = stop
 	go p.commitGroups(untilClosed)
 	db := &Store{now: time.Now, engine: p, mode: mode}
 
@@ -55,6 +55,9 @@ func OpenPostgres(ctx context.Context, url, schema string, mode Mode) (*Store, e
 	}
 	if err != nil {
 		return nil, errors.Join(wrap(err), p.close())
+	}
+	if mode != Read {
+		go p.analyzeAsTablesGrow(untilClosed)
 	}
 	return db, nil
 }
