@@ -182,7 +182,14 @@ func (p *postgres) migratedCopy(ctx context.Context) (engine, error) {
 }
 
 func (c *postgresCopy) read(ctx context.Context, do func(context.Context, runner) error) error {
-	return readLimited(ctx, c.reading, c.tx, do)
+	if err := sendWithTimeout(ctx, c.reading, struct{}{}); err != nil {
+		return err
+	}
+	defer func() { <-c.reading }()
+	// A cancelled query would cost the connection, and the copy with it.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), dbTimeout)
+	defer cancel()
+	return do(ctx, c.tx)
 }
 
 func (c *postgresCopy) close() error {

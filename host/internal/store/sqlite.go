@@ -30,20 +30,14 @@ type sqlite struct {
 	tempDir string
 }
 
+// read bounds the wait for a connection, but not the query. One that can be cancelled starts two
+// goroutines, and a flood of them keeps the scheduler from serving anyone else.
 func (s *sqlite) read(ctx context.Context, do func(context.Context, runner) error) error {
-	return readLimited(ctx, s.reading, s.reader, do)
-}
-
-// readLimited waits for a place in reading. The query itself ends at its own deadline, not
-// with ctx, since interrupting it may cost the connection.
-func readLimited(ctx context.Context, reading chan struct{}, run runner, do func(context.Context, runner) error) error {
-	if err := sendWithTimeout(ctx, reading, struct{}{}); err != nil {
+	if err := sendWithTimeout(ctx, s.reading, struct{}{}); err != nil {
 		return err
 	}
-	defer func() { <-reading }()
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), dbTimeout)
-	defer cancel()
-	return do(ctx, run)
+	defer func() { <-s.reading }()
+	return do(context.Background(), s.reader)
 }
 
 func (s *sqlite) write(ctx context.Context, _ bool, do func(context.Context, runner) error) error {
