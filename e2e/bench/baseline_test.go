@@ -27,10 +27,13 @@ func BenchmarkBaseline(b *testing.B) {
 	check := func(f *foyer) load { return f.check("check", "wiki-prod", "Cookie", f.signIn("prod", "wiki")) }
 	for _, pair := range [][2]load{{check(own), check(other)}, {demanding, check(other)}, {own.proxied(), other.proxied()}} {
 		var ratios []float64
-		for range *rounds {
+		for round := range *rounds {
 			var efficiency [2]float64
 			var wg sync.WaitGroup
-			for i, f := range []*foyer{own, other} {
+			for turn := range 2 {
+				// They take turns at starting first, which is worth a few percent.
+				i := (round + turn) % 2
+				f := []*foyer{own, other}[i]
 				wg.Go(func() {
 					before := cpuTime(b, f.PID())
 					efficiency[i] = pair[i].run(b, *seconds).rate / (cpuTime(b, f.PID()) - before).Seconds()

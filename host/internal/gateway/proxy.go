@@ -130,11 +130,18 @@ func (p *proxiedRequest) forward(w http.ResponseWriter, r *http.Request) {
 
 	p.transport = p.proxy.transports.get(p.app.App, p.route.Upstream, isWebSocketUpgrade(r.Header))
 	proxy := httputil.ReverseProxy{
-		Transport: p.transport, BufferPool: p.proxy.buffers, ErrorLog: p.proxy.errorLog,
+		Transport: p, BufferPool: p.proxy.buffers, ErrorLog: p.proxy.errorLog,
 		Rewrite: p.rewrite, ModifyResponse: p.modifyResponse, ErrorHandler: p.handleError,
 	}
-	trace := &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { p.connected.Store(true) }}
-	proxy.ServeHTTP(w, r.WithContext(httptrace.WithClientTrace(ctx, trace)))
+	proxy.ServeHTTP(w, r.WithContext(ctx))
+}
+
+// RoundTrip adds to the trace that ReverseProxy makes for each request. A second trace would be merged with it by reflection.
+func (p *proxiedRequest) RoundTrip(r *http.Request) (*http.Response, error) {
+	if trace := httptrace.ContextClientTrace(r.Context()); trace != nil {
+		trace.GotConn = func(httptrace.GotConnInfo) { p.connected.Store(true) }
+	}
+	return p.transport.RoundTrip(r)
 }
 
 func (p *proxiedRequest) stopWaiting() {
