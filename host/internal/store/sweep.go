@@ -17,7 +17,7 @@ const (
 // A server takes now from [Store.TrustedTime].
 func (s *Store) Sweep(ctx context.Context, now time.Time) (int64, error) {
 	skipLocked := ""
-	if _, concurrent := s.engine.(*postgres); concurrent {
+	if s.engine.server() != nil {
 		// A Tx may be renewing the row, and waiting for it could deadlock.
 		skipLocked = " FOR UPDATE SKIP LOCKED"
 	}
