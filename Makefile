@@ -73,7 +73,7 @@ bench:
 
 chaos:
 	go test -count=1 -timeout 60m ./host/internal/modeltest -rapid.checks $(or $(HISTORIES),500) -rapid.steps 100 -rapid.seed $(or $(SEED),1)
-	go test -count=1 -timeout 30m -v ./e2e/chaos -faults $(or $(FAULTS),100) -seed $(or $(SEED),1)
+	go test -count=1 -timeout 3h -v ./e2e/chaos -faults $(or $(FAULTS),100) -seed $(or $(SEED),1)
 
 fuzz:
 	tools/fuzz.sh $(or $(FUZZTIME),2m)

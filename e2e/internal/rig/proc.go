@@ -19,10 +19,12 @@ func status(pid int) (state string, parent int) {
 	return state, parent
 }
 
-// Running reports whether a process exists and has not ended.
+// Running reports whether a process exists and has not ended. It shows as a zombie as soon as its first
+// thread has ended, but keeps its sockets until the last one has.
 func Running(pid int) bool {
 	state, _ := status(pid)
-	return state != "" && state != "Z"
+	threads, _ := os.ReadDir(fmt.Sprintf("/proc/%d/task", pid))
+	return state != "" && state != "Z" || len(threads) > 1
 }
 
 // Children lists the processes that one has started and not yet waited for.
