@@ -2,7 +2,7 @@
 export CGO_ENABLED = 0
 
 PREFIX   ?= /usr/local
-VERSION  ?= $(shell git describe --tags --match 'host/v*' 2>/dev/null | sed 's|^host/v||' | grep . || echo 0.1.0-dev)
+VERSION  ?= $(shell git describe --tags --match 'host/v*' 2>/dev/null | sed 's|^host/v||' | grep . || echo 0.2.0-dev)
 TOOLS    := $(CURDIR)/.tools
 PROGRAMS := ./host/cmd/foyer $(addprefix ./,$(wildcard plugins/*/cmd/foyer-provider-*))
 BUILD     = go build -ldflags '-s -w -X github.com/foyer-auth/foyer/host/internal/cli.version=$(VERSION)'

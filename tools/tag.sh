@@ -21,9 +21,13 @@ GOPROXY="file://$(go env GOMODCACHE)/cache/download,$(go env GOPROXY)"
 export GOPROXY GOMODCACHE="$cache" GOWORK=off GOPRIVATE="$prefix"
 export GIT_CONFIG_COUNT=1 GIT_CONFIG_KEY_0="url.file://$root.insteadOf" GIT_CONFIG_VALUE_0="https://$prefix"
 
-require_version() {
-	sed -E "s|($prefix/[a-z/]+) v[0-9][^ ]*|\\1 $version|" "$1" >"$cache/edited"
+edit() {
+	sed -E "$2" "$1" >"$cache/edited"
 	cat "$cache/edited" >"$1"
+}
+
+require_version() {
+	edit "$1" "s|($prefix/[a-z/]+) v[0-9][^ ]*|\\1 $version|"
 }
 
 commit() {
@@ -42,6 +46,10 @@ release() {
 	done
 }
 
+# The version that each plugin reports, and that of core which a new plugin requires.
+for file in $(git grep -lE '^[[:space:]](sdk)?Version(:| =) +"' -- plugins host/internal/cli/scaffold/scaffold.go ':!*_test.go'); do
+	edit "$file" "s/^([[:space:]](sdk)?Version(:| =) +\"v?)[^\"]*/\\1${version#v}/"
+done
 for file in go.work e2e/go.mod examples/go.mod; do
 	require_version "$file"
 done

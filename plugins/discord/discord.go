@@ -22,13 +22,13 @@ var icon string
 // Plugin is the Discord provider.
 var Plugin = core.Define(core.Info{
 	Name:    "discord",
-	Version: "0.1.0",
+	Version: "0.2.0",
 	Summary: "Discord, with servers and their roles as groups",
 	Icon:    icon,
 }, newProvider)
 
 // Discord's reference requires this form of any API client.
-const userAgent = "DiscordBot (https://github.com/foyer-auth/foyer, 0.1.0)"
+const userAgent = "DiscordBot (https://github.com/foyer-auth/foyer, 0.2.0)"
 
 var snowflake = regexp.MustCompile(`^[1-9][0-9]{0,19}$`)
 

@@ -22,7 +22,7 @@ var icon string
 // Plugin is the email provider.
 var Plugin = core.Define(core.Info{
 	Name:    "email",
-	Version: "0.1.0",
+	Version: "0.2.0",
 	Summary: "A code and a link, sent by email",
 	Icon:    icon,
 }, newProvider)

@@ -25,7 +25,7 @@ var icon string
 // Plugin is the GitHub provider.
 var Plugin = core.Define(core.Info{
 	Name:    "github",
-	Version: "0.1.0",
+	Version: "0.2.0",
 	Summary: "GitHub and GitHub Enterprise, with organisations and teams as groups",
 	Icon:    icon,
 }, newProvider)

@@ -20,7 +20,7 @@ var icon string
 // Plugin is the header provider.
 var Plugin = core.Define(core.Info{
 	Name:    "header",
-	Version: "0.1.0",
+	Version: "0.2.0",
 	Summary: "An identity from a trusted proxy in front, such as Tailscale's",
 	Icon:    icon,
 }, newProvider)

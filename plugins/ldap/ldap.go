@@ -22,7 +22,7 @@ var icon string
 // Plugin is the LDAP provider.
 var Plugin = core.Define(core.Info{
 	Name:    "ldap",
-	Version: "0.1.0",
+	Version: "0.2.0",
 	Summary: "Passwords in OpenLDAP, Active Directory or another LDAP directory",
 	Icon:    icon,
 	Form:    true,

@@ -17,7 +17,7 @@ var icon string
 // Plugin is the local provider.
 var Plugin = core.Define(core.Info{
 	Name:         "local",
-	Version:      "0.1.0",
+	Version:      "0.2.0",
 	Summary:      "Passwords, for users in a file or added with foyer user",
 	Icon:         icon,
 	Form:         true,

@@ -19,7 +19,7 @@ var icon string
 // Plugin is the OAuth 2 provider.
 var Plugin = core.Define(core.Info{
 	Name:    "oauth2",
-	Version: "0.1.0",
+	Version: "0.2.0",
 	Summary: "Any plain OAuth 2 service, by configuration alone",
 	Icon:    icon,
 }, newProvider)

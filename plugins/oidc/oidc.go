@@ -24,7 +24,7 @@ var icon string
 // Plugin is the OpenID Connect provider.
 var Plugin = core.Define(core.Info{
 	Name:    "oidc",
-	Version: "0.1.0",
+	Version: "0.2.0",
 	Summary: "OpenID Connect, with presets for Google, Entra, Okta and others",
 	Icon:    icon,
 }, New)

@@ -25,7 +25,7 @@ var icon string
 // Plugin is the SAML provider.
 var Plugin = core.Define(core.Info{
 	Name:    "saml",
-	Version: "0.1.0",
+	Version: "0.2.0",
 	Summary: "SAML 2.0, with encrypted assertions and single logout",
 	Icon:    icon,
 }, newProvider)

@@ -19,7 +19,7 @@ var icon string
 // Plugin is the Telegram provider.
 var Plugin = core.Define(core.Info{
 	Name:    "telegram",
-	Version: "0.1.0",
+	Version: "0.2.0",
 	Summary: "Telegram, through OpenID Connect or the login widget",
 	Icon:    icon,
 }, newProvider)

@@ -16,7 +16,7 @@ import (
 
 const (
 	sdkModule  = "github.com/foyer-auth/foyer/core"
-	sdkVersion = "v0.1.0"
+	sdkVersion = "v0.2.0"
 )
 
 var (
