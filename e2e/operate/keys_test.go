@@ -28,7 +28,7 @@ func TestAfterALeakTheSecretAndTheKeysAreReplacedWhileServing(t *testing.T) {
 			configure(storage + fmt.Sprintf("previous_secrets: [%q]", rig.Secret))
 			s.Upgrade()
 			configure(storage)
-			if said := s.Run("key", "rotate"); !regexp.MustCompile(`Root key 2 of prod(?s:.*)anew: [2-9]`).MatchString(said) {
+			if said := s.Run("key", "rotate"); !regexp.MustCompile(`Root key 2 of prod(?s:.*)re-encrypted: [2-9]`).MatchString(said) {
 				t.Errorf("it said %s", said)
 			}
 			rig.Eventually(t, "the app cookie is refused", func() bool { return alice.Fetch(s.wiki("/")).Status == 401 })

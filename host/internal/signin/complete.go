@@ -116,7 +116,7 @@ func (s *Service) answerStep(
 func (s *Service) checkAnswerable(ctx context.Context, env *live.Env, attempt Attempt, cb core.Callback, visitor Visitor) error {
 	// The name that is counted must be the only one that the provider could read.
 	if field := attempt.nameField(); field != "" && (len(cb.Form[field]) > 1 || cb.Query.Has(field)) {
-		return fault.Invalid(field, "Send the name once, in the form and not in the URL.")
+		return fault.Invalid(field, "Send one name, in the form and not in the URL.")
 	}
 	if !attempt.Link {
 		return nil
