@@ -7,6 +7,8 @@ TOOLS    := $(CURDIR)/.tools
 PROGRAMS := ./host/cmd/foyer $(addprefix ./,$(wildcard plugins/*/cmd/foyer-provider-*))
 BUILD     = go build -ldflags '-s -w -X github.com/foyer-auth/foyer/host/internal/cli.version=$(VERSION)'
 TARGETS  := linux_amd64 linux_arm64 darwin_amd64 darwin_arm64
+# SQLite's translated C keeps its memory outside Go's heap, where the race detector sees nothing, and is very slow under it.
+RACE_FLAGS := -race -gcflags=modernc.org/sqlite/lib=-race=false
 
 .PHONY: build run install dist test cover test-deps lint cross generate tidy bench chaos fuzz clean
 
@@ -34,9 +36,9 @@ dist:
 	done
 	cd dist && shasum -a 256 *.tar.gz >SHA256SUMS
 
-# The end-to-end tests build the binaries themselves, which go's test cache cannot see.
+# The end-to-end tests build the binaries themselves, which go's test cache cannot see. go vet is part of lint.
 test:
-	$(if $(RACE),CGO_ENABLED=1) go test $(if $(RACE),-race) -count=1 -timeout 30m work
+	$(if $(RACE),CGO_ENABLED=1) go test $(if $(RACE),$(RACE_FLAGS)) -vet=off -count=1 -timeout 30m work
 
 # Counts only what tests run in their own process: not the built binaries, and not the test harness.
 cover:
@@ -57,10 +59,9 @@ lint: $(TOOLS)/golangci-lint $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc
 	cd core/proto && $(TOOLS)/buf breaking --against baseline.binpb
 	$(MAKE) generate && git diff --exit-code core/internal/pb
 
-# The other systems must at least compile.
+# The other systems must at least compile. Nothing is kept, so nothing is optimised.
 cross:
-	GOOS=windows go build $(PROGRAMS)
-	GOOS=darwin go build $(PROGRAMS)
+	set -e; for system in windows darwin; do GOOS=$$system go build -gcflags 'all=-N -l -dwarf=false' -ldflags -w $(PROGRAMS); done
 
 generate: $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc
 	cd core/proto && PATH="$(TOOLS):$$PATH" buf generate

@@ -67,7 +67,8 @@ func build() error {
 func GoBuild(dir string, race bool, packages ...string) error {
 	args, cgo := []string{"build", "-ldflags=-s -w", "-o", dir + "/"}, "CGO_ENABLED=0"
 	if race {
-		args, cgo = append(args, "-race"), "CGO_ENABLED=1"
+		// The Makefile's RACE_FLAGS, so that the tests and the binary share compiled packages.
+		args, cgo = append(args, "-race", "-gcflags=modernc.org/sqlite/lib=-race=false"), "CGO_ENABLED=1"
 	}
 	cmd := exec.Command("go", append(args, packages...)...)
 	cmd.Dir, cmd.Env = Root, append(os.Environ(), cgo)
