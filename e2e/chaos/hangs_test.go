@@ -6,7 +6,6 @@ import (
 	"net/http"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"testing"
 	"time"
 
@@ -102,7 +101,7 @@ func (h hangs) trySignIn() (rig.Reply, error) {
 func (h hangs) hangPlugin() {
 	var pids []int
 	rig.Eventually(h.t, "the plugin runs", func() bool { pids = h.nodes[0].PluginPIDs("oidc"); return len(pids) == 1 })
-	rig.Must(h.t, syscall.Kill(pids[0], syscall.SIGSTOP))
+	rig.Freeze(h.t, pids[0])
 	_, wait := pileUp(h.trySignIn)
 	defer wait()
 	h.signInWithPassword()

@@ -112,7 +112,7 @@ func TestANodeThatFreezesWhileWritingDoesNotStopRevocations(t *testing.T) {
 	rig.Eventually(t, "the revocation holds the write lock", func() bool {
 		return db.SQL(`SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'advisory'`) == "1"
 	})
-	c.a.Signal(syscall.SIGSTOP)
+	rig.Freeze(t, c.a.PID())
 	defer c.a.Signal(syscall.SIGCONT)
 	release()
 

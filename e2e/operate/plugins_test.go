@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -111,7 +110,7 @@ func TestAnIdPThatIsDownAtStartIsRetriedWhileOthersWork(t *testing.T) {
 func TestAFrozenPluginIsReplacedWhileSignedInRequestsGoOn(t *testing.T) {
 	s := newSite(t)
 	alice, pid := s.signIn("corp", "alice"), s.pluginPID()
-	rig.Must(t, syscall.Kill(pid, syscall.SIGSTOP))
+	rig.Freeze(t, pid)
 	rig.Eventually(t, "the frozen process is ended", func() bool {
 		alice.Fetch(s.wiki("/")).WantSubject("corp:alice")
 		return !rig.Running(pid)

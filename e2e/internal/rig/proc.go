@@ -4,8 +4,11 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
+	"syscall"
+	"testing"
 )
 
 // status reads a process's state and parent from Linux's /proc.
@@ -25,6 +28,20 @@ func Running(pid int) bool {
 	state, _ := status(pid)
 	threads, _ := os.ReadDir(fmt.Sprintf("/proc/%d/task", pid))
 	return state != "" && state != "Z" || len(threads) > 1
+}
+
+// Freeze stops a process, and waits for all its threads: on a busy machine, some run on well after the signal.
+func Freeze(t testing.TB, pid int) {
+	t.Helper()
+	Must(t, syscall.Kill(pid, syscall.SIGSTOP))
+	Eventually(t, "every thread has stopped", func() bool {
+		threads, _ := os.ReadDir(fmt.Sprintf("/proc/%d/task", pid))
+		return !slices.ContainsFunc(threads, func(thread os.DirEntry) bool {
+			id, _ := strconv.Atoi(thread.Name())
+			state, _ := status(id)
+			return state != "T"
+		})
+	})
 }
 
 // Children lists the processes that one has started and not yet waited for.
