@@ -108,7 +108,7 @@ func (w *world) approveIn(session credential, offline, isDevice bool) *code {
 		w.client().Post("/oauth/device", "scope", scope).Want(http.StatusOK).Decode(&device)
 		answer := browser.Post(nodetest.Base+"/device", "csrf_token", browser.Me().CSRFToken,
 			"user_code", device.UserCode, "answer", "allow")
-		approved, made.notAfter = answer.Status == http.StatusOK, w.now().Add(10*time.Minute)
+		approved, made.notAfter = answer.Status == http.StatusOK && answer.URL.Path == "/device", w.now().Add(10*time.Minute)
 		made.redeem = func(c nodetest.OpenIDClient) *nodetest.Reply {
 			return c.Post("/oauth/token", "grant_type", "urn:ietf:params:oauth:grant-type:device_code", "device_code", device.DeviceCode)
 		}
@@ -117,7 +117,8 @@ func (w *world) approveIn(session credential, offline, isDevice bool) *code {
 		approved, made.notAfter = text != "", w.now().Add(time.Minute)
 		made.redeem = func(c nodetest.OpenIDClient) *nodetest.Reply { return c.Redeem(text) }
 	}
-	if !w.expect("approving the client", w.entitled(session), approved, nil) {
+	mustStepUp := (offline || isDevice) && w.lacksFactor(session)
+	if !w.expect("approving the client", w.entitled(session) && !mustStepUp, approved, nil) {
 		return nil
 	}
 	w.codes = append(w.codes, made)

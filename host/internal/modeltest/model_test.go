@@ -95,7 +95,7 @@ func (m *model) requiresFactor(cfg settings, subject string) bool {
 	return cfg.providers[providerOf(subject)].needsFactor || cfg.providers[providerOf(m.identities[subject].account)].needsFactor
 }
 
-// lacksFactor reports whether a credential may not make a token or a link.
+// lacksFactor reports whether a credential may not make a token or a link, or approve a device or an offline grant.
 func (m *model) lacksFactor(c credential) bool {
 	return !c.proved() && len(m.passkeysOf(c.identity)) > 0
 }
