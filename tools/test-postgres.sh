@@ -3,6 +3,7 @@
 # in DIR on first use. Connect with postgres://foyer@127.0.0.1:PORT/postgres.
 #
 # Usage: test-postgres.sh DIR PORT
+#        test-postgres.sh DIR PORT PRIMARY_PORT      runs a streaming standby of that server
 #        test-postgres.sh --find      prints the directory of the server's programs
 set -eu
 bin=$(printf '%s\n' /usr/lib/postgresql/*/bin | sort -V | tail -n 1)
@@ -17,5 +18,7 @@ if [ "$(id -u)" = 0 ]; then
 	as="setpriv --reuid=nobody --regid=$(id -g nobody) --clear-groups --pdeathsig=QUIT"
 fi
 cd "$dir"
+[ -d data ] || [ $# -lt 3 ] ||
+	$as "$bin/pg_basebackup" --pgdata data --host 127.0.0.1 --port "$3" --username foyer --write-recovery-conf --checkpoint fast --no-sync
 [ -d data ] || $as "$bin/initdb" --pgdata data --username foyer --auth trust --encoding UTF8 --locale C --no-sync >/dev/null
 exec $as "$bin/postgres" -D data -p "$port" -c listen_addresses=127.0.0.1 -c unix_socket_directories=

@@ -11,18 +11,28 @@ import (
 // sessionState is what another client of the pool could notice.
 const sessionState = `
 	SELECT (SELECT count(*) FROM accounts), (SELECT count(*) FROM pg_prepared_statements),
+		(SELECT count(*) FROM pg_listening_channels()), (SELECT count(*) FROM pg_cursors), pg_my_temp_schema(),
 		(SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND pid = pg_backend_pid()),
 		current_setting('search_path'), current_setting('idle_in_transaction_session_timeout'),
 		current_setting('synchronous_commit'), current_setting('application_name');`
 
 func TestNodesStartTogetherBehindPgBouncerAndLeaveNothingInItsSessions(t *testing.T) {
-	for mode, size := range map[string]int{"transaction": 3, "session": 40} {
-		t.Run(mode, func(t *testing.T) {
+	for name, pool := range map[string]struct {
+		mode       string
+		size       int
+		parameters string
+	}{
+		"transaction":   {"transaction", 3, ""},
+		"session":       {"session", 40, ""},
+		"exec":          {"transaction", 3, "&default_query_exec_mode=exec"},
+		"describe_exec": {"transaction", 3, "&default_query_exec_mode=describe_exec"},
+	} {
+		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			direct := rig.NewDatabase(t)
 			direct.SQL(`CREATE TABLE accounts (id int); INSERT INTO accounts SELECT generate_series(1, 7);
 				SELECT format('ALTER DATABASE %I SET synchronous_commit = off', current_database()) \gexec`)
-			db, pooler := direct.Pooled(t, mode, size)
+			db, pooler := direct.Pooled(t, pool.mode, pool.size)
 			untouched := db.SQL(sessionState)
 			wantUntouched := func() {
 				t.Helper()
@@ -36,8 +46,9 @@ func TestNodesStartTogetherBehindPgBouncerAndLeaveNothingInItsSessions(t *testin
 
 			// The other client has the role foyer, so a schema of that name would be on its search path.
 			c := prepare(t, append(withPasswords, "#top", "database_schema: sign_in")...)
+			forFoyer := &rig.Database{URL: db.URL + pool.parameters}
 			for _, node := range c.nodes() {
-				node.Process = rig.Spawn(t, node.Configure(db.Config()+c.config).Command("serve"))
+				node.Process = rig.Spawn(t, node.Configure(forFoyer.Config()+c.config).Command("serve"))
 			}
 			rig.Eventually(t, "both nodes are ready", func() bool {
 				wantUntouched()

@@ -38,6 +38,5 @@ func (d *Database) Pooled(t testing.TB, mode string, size int) (*Database, *Proc
 	}
 	pooler := Spawn(t, cmd)
 	pooler.AwaitPort(t, port)
-	address.Host = fmt.Sprint("127.0.0.1:", port)
-	return &Database{URL: address.String(), t: t, bin: d.bin}, pooler
+	return d.At(port), pooler
 }

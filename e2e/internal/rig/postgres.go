@@ -3,6 +3,7 @@ package rig
 import (
 	"crypto/rand"
 	"fmt"
+	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -66,6 +67,8 @@ type Postgres struct {
 	dir    string
 	cmd    *exec.Cmd
 	paused []int
+	// primary is set for a standby.
+	primary *Postgres
 }
 
 var postgresScript = filepath.Join(Root, "tools", "test-postgres.sh")
@@ -77,6 +80,27 @@ func NewPostgres(t testing.TB) *Postgres {
 	t.Cleanup(p.remove)
 	p.Start()
 	return p
+}
+
+// NewStandby starts a streaming standby of the server.
+func (p *Postgres) NewStandby() *Postgres {
+	p.t.Helper()
+	standby := preparePostgres(p.t)
+	standby.primary = p
+	p.t.Cleanup(standby.remove)
+	standby.Start()
+	return standby
+}
+
+// At returns the database as reached at other ports, which a client tries in order.
+func (d *Database) At(ports ...int) *Database {
+	address, err := url.Parse(d.URL)
+	Must(d.t, err)
+	var hosts []string
+	for _, port := range ports {
+		hosts = append(hosts, fmt.Sprint("127.0.0.1:", port))
+	}
+	return &Database{URL: strings.Replace(d.URL, address.Host, strings.Join(hosts, ","), 1), t: d.t, bin: d.bin}
 }
 
 var shared struct {
@@ -117,8 +141,8 @@ func preparePostgres(t testing.TB) *Postgres {
 	dir, err := os.MkdirTemp("", "foyer-postgres-") //nolint:usetesting // The server's user cannot enter t.TempDir.
 	Must(t, err)
 	port := FreePort(t)
-	url := fmt.Sprintf("postgres://foyer@127.0.0.1:%d/postgres?sslmode=disable", port)
-	return &Postgres{Database: Database{URL: url, t: t, bin: strings.TrimSpace(string(bin))}, Port: port, dir: dir}
+	address := fmt.Sprintf("postgres://foyer@127.0.0.1:%d/postgres?sslmode=disable", port)
+	return &Postgres{Database: Database{URL: address, t: t, bin: strings.TrimSpace(string(bin))}, Port: port, dir: dir}
 }
 
 // Start runs the server, unless it is running, and waits until it takes queries.
@@ -131,6 +155,9 @@ func (p *Postgres) Start() {
 	Must(p.t, err)
 	defer log.Close()
 	cmd := exec.Command(postgresScript, p.dir, strconv.Itoa(p.Port))
+	if p.primary != nil {
+		cmd.Args = append(cmd.Args, strconv.Itoa(p.primary.Port))
+	}
 	cmd.Stdout, cmd.Stderr = log, log
 	Must(p.t, cmd.Start())
 	p.cmd = cmd

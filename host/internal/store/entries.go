@@ -89,6 +89,12 @@ func (b Tx) DeleteEntry(space, key string) (bool, error) {
 	return deleted == 1, err
 }
 
+// DeleteUnchangedEntry removes an entry, if it still has e's value.
+func (b Tx) DeleteUnchangedEntry(e Entry) error {
+	_, err := b.exec(`DELETE FROM entries WHERE env = $1 AND space = $2 AND key = $3 AND value = $4`, e.Space, e.Key, e.Value)
+	return err
+}
+
 // SetEntryExpiry changes when an entry expires, if it still has e's value.
 func (b Tx) SetEntryExpiry(e Entry, at time.Time) error {
 	_, err := b.exec(`UPDATE entries SET expires_at = $5 WHERE env = $1 AND space = $2 AND key = $3 AND value = $4`,

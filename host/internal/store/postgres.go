@@ -4,9 +4,11 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"fmt"
 	"regexp"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
@@ -28,11 +30,12 @@ type postgres struct {
 	writers *sql.DB
 	// schema is quoted.
 	schema string
-	// qualified holds each of this package's queries that has been run, with the schema added.
+	// qualified holds each of this package's reads that has been run, as qualify returns it.
 	qualified sync.Map
 
-	config *pgx.ConnConfig
-	pooler poolerDetector
+	connector *connector
+	// dropListener ends the listener's present connection, if there is one.
+	dropListener atomic.Pointer[context.CancelFunc]
 	// recordings leads to commitGroups.
 	recordings chan *recording
 	// stop ends the engine's goroutines.
@@ -42,11 +45,20 @@ type postgres struct {
 // tableReference matches a table in a query. Queries must join with JOIN, not with a comma.
 var tableReference = regexp.MustCompile(`\b(FROM|JOIN)\s+(` + strings.Join(allTables(), "|") + `)\b`)
 
+// requireWritable, put before a SELECT, changes nothing and makes it fail in a read-only session. A standby may
+// lag, and show a revoked credential as good. A pooler can change the session between any two statements, so each
+// must make this test itself.
+const requireWritable = "WITH writable AS (UPDATE %s.write_lock SET id = id WHERE false) "
+
+// qualify prepares a SELECT, which may have no WITH of its own, to run outside a transaction.
 func (p *postgres) qualify(query string) string {
 	if known, ok := p.qualified.Load(query); ok {
 		return known.(string)
 	}
 	qualified := tableReference.ReplaceAllString(query, "$1 "+strings.ReplaceAll(p.schema, "$", "$$")+".$2")
+	if p.connector.needsPrimary {
+		qualified = fmt.Sprintf(requireWritable, p.schema) + qualified
+	}
 	p.qualified.Store(query, qualified)
 	return qualified
 }
@@ -69,8 +81,8 @@ func (p *postgres) read(ctx context.Context, do func(context.Context, runner) er
 }
 
 // retryIfDisconnected runs a step that is safe to repeat, and runs it again if its connection
-// was dead. It also drops the idle connections: after a restart or a failover they are dead
-// too, and each would fail one request.
+// was dead or read-only. It also drops the idle connections and the listener's: after a restart
+// or a failover they are no better, and each would fail one request.
 func (p *postgres) retryIfDisconnected(ctx context.Context, step func() error) error {
 	err := step()
 	if err == nil || isRefusal(err) || errors.Is(ctx.Err(), context.Canceled) {
@@ -79,6 +91,9 @@ func (p *postgres) retryIfDisconnected(ctx context.Context, step func() error) e
 	for pool, size := range map[*sql.DB]int{p.readers: postgresReaders, p.writers: postgresWriters} {
 		pool.SetMaxIdleConns(0)
 		pool.SetMaxIdleConns(size)
+	}
+	if drop := p.dropListener.Load(); drop != nil {
+		(*drop)()
 	}
 	if ctx.Err() != nil {
 		return err
@@ -89,7 +104,7 @@ func (p *postgres) retryIfDisconnected(ctx context.Context, step func() error) e
 // isRefusal reports whether the server has refused a statement, and kept the connection.
 func isRefusal(err error) bool {
 	refusal, answered := errors.AsType[*pgconn.PgError](err)
-	return answered && refusal.SeverityUnlocalized == "ERROR"
+	return answered && refusal.SeverityUnlocalized == "ERROR" && !isReadOnlyError(err)
 }
 
 func (p *postgres) write(ctx context.Context, exclusive bool, do func(context.Context, runner) error) error {
@@ -97,7 +112,8 @@ func (p *postgres) write(ctx context.Context, exclusive bool, do func(context.Co
 	// cancel it.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*dbTimeout)
 	defer cancel()
-	first := ""
+	// Either fails in a read-only session, while the transaction can still be begun again.
+	first := p.qualify("SELECT")
 	if exclusive {
 		first = takeWriteLock
 	}

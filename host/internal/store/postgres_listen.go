@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/stdlib"
 )
 
 const (
@@ -20,7 +20,7 @@ const (
 func (s *Store) WatchChanges(ctx context.Context, wake func()) {
 	p := s.engine.server()
 	// A pooler would leave the LISTEN in a session that it lends to others.
-	for p != nil && !p.pooler.found.Load() {
+	for p != nil && !p.connector.mayBePooled() {
 		p.listen(ctx, wake)
 		select {
 		case <-ctx.Done():
@@ -30,16 +30,20 @@ func (s *Store) WatchChanges(ctx context.Context, wake func()) {
 	}
 }
 
-// listen returns when its connection fails. Polling reports an outage.
+// listen returns when its connection fails, turns read-only or reaches its lifetime. Polling reports an outage.
 func (p *postgres) listen(ctx context.Context, wake func()) {
-	conn, err := pgx.ConnectConfig(ctx, p.config)
+	ctx, cancel := context.WithTimeout(ctx, p.connector.lifetime)
+	defer cancel()
+	p.dropListener.Store(&cancel)
+	opened, err := p.connector.Connect(ctx)
 	if err != nil {
 		return
 	}
-	defer conn.Close(ctx)
-	if p.pooler.detect(ctx, conn) != nil || p.pooler.found.Load() {
+	defer opened.Close()
+	if p.connector.mayBePooled() {
 		return
 	}
+	conn := opened.(*stdlib.Conn).Conn()
 	within := func(limit time.Duration, step func(context.Context) error) bool {
 		ctx, cancel := context.WithTimeout(ctx, limit)
 		defer cancel()
@@ -47,7 +51,7 @@ func (p *postgres) listen(ctx context.Context, wake func()) {
 	}
 	// Repeating LISTEN changes nothing, and so tests the connection.
 	subscribe := func(ctx context.Context) error {
-		_, err := conn.Exec(ctx, "LISTEN foyer_changes")
+		_, err := conn.Exec(ctx, p.qualify("SELECT; LISTEN foyer_changes"))
 		return err
 	}
 	await := func(ctx context.Context) error {

@@ -3,23 +3,23 @@ package store
 import (
 	"context"
 	"database/sql"
-	"database/sql/driver"
 	"errors"
 	"fmt"
 	"hash/crc64"
-	"net"
 	"strings"
-	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
-	"github.com/jackc/pgx/v5/stdlib"
 	"github.com/pressly/goose/v3/database"
 )
 
-// OpenPostgres opens the database at url, and touches only the named schema.
+// OpenPostgres opens the database at url, and touches only the named schema. Unless the mode
+// is read-only, it uses only a server that takes writes, for reads too.
 func OpenPostgres(ctx context.Context, url, schema string, mode Mode) (*Store, error) {
+	return openPostgres(ctx, url, schema, mode, connectionLifetime)
+}
+
+func openPostgres(ctx context.Context, url, schema string, mode Mode, lifetime time.Duration) (*Store, error) {
 	config, err := pgx.ParseConfig(url)
 	if err != nil {
 		// The cause may quote the password.
@@ -30,15 +30,11 @@ func OpenPostgres(ctx context.Context, url, schema string, mode Mode) (*Store, e
 		config.ConnectTimeout = dbTimeout
 	}
 
-	p := &postgres{config: config, schema: pgx.Identifier{schema}.Sanitize(), recordings: make(chan *recording)}
-	open := func(connections int) *sql.DB {
-		pool := stdlib.OpenDB(*config, stdlib.OptionBeforeConnect(p.pooler.configure), stdlib.OptionAfterConnect(p.pooler.detect))
-		pool.SetMaxOpenConns(connections)
-		pool.SetMaxIdleConns(connections)
-		pool.SetConnMaxIdleTime(5 * time.Minute)
-		return pool
+	p := &postgres{
+		connector: &connector{config: config, lifetime: lifetime, needsPrimary: !mode.IsReadOnly()},
+		schema:    pgx.Identifier{schema}.Sanitize(), recordings: make(chan *recording),
 	}
-	p.readers, p.writers = open(postgresReaders), open(postgresWriters)
+	p.readers, p.writers = p.connector.openPool(postgresReaders), p.connector.openPool(postgresWriters)
 	untilClosed, stop := context.WithCancel(context.WithoutCancel(ctx))
 	p.stop = stop
 	go p.commitGroups(untilClosed)
@@ -60,55 +56,6 @@ func OpenPostgres(ctx context.Context, url, schema string, mode Mode) (*Store, e
 		go p.analyzeAsTablesGrow(untilClosed)
 	}
 	return db, nil
-}
-
-// poolerDetector turns named prepared statements off behind a pooler, where the next
-// transaction may run in another session, and another client in this one.
-type poolerDetector struct{ found atomic.Bool }
-
-func (d *poolerDetector) configure(_ context.Context, config *pgx.ConnConfig) error {
-	if d.found.Load() {
-		config.DefaultQueryExecMode = pgx.QueryExecModeExec
-		sendNoCancelRequests(&config.Config)
-	}
-	return nil
-}
-
-// sendNoCancelRequests refuses the second connection on which pgx cancels a query as it
-// drops the first. The two together can crash PgBouncer 1.18, and all its clients with it.
-func sendNoCancelRequests(config *pgconn.Config) {
-	var connected atomic.Bool
-	dial := config.DialFunc
-	config.AfterConnect = func(context.Context, *pgconn.PgConn) error {
-		connected.Store(true)
-		return nil
-	}
-	config.DialFunc = func(ctx context.Context, network, address string) (net.Conn, error) {
-		if connected.Load() {
-			return nil, errors.ErrUnsupported
-		}
-		return dial(ctx, network, address)
-	}
-}
-
-// detect relies on a pooler making up the process id that it announces to a client.
-func (d *poolerDetector) detect(ctx context.Context, conn *pgx.Conn) error {
-	if conn.Config().DefaultQueryExecMode == pgx.QueryExecModeExec {
-		return nil
-	}
-	// This connection would still send a cancel request, so the caller may not interrupt it.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), dbTimeout)
-	defer cancel()
-	var pid uint32
-	err := conn.QueryRow(ctx, "SELECT pg_backend_pid()", pgx.QueryExecModeExec).Scan(&pid)
-	if err == nil && pid != conn.PgConn().PID() {
-		d.found.Store(true)
-		err = driver.ErrBadConn // database/sql connects again
-	}
-	if err != nil {
-		_ = conn.Close(ctx)
-	}
-	return err
 }
 
 func (p *postgres) migrator(schema string) migrator {
