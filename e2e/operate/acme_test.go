@@ -3,11 +3,8 @@ package operate
 import (
 	"crypto/x509"
 	"fmt"
-	"io"
-	"net"
 	"regexp"
 	"strings"
-	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -24,31 +21,6 @@ environments:
       wiki: {url: "https://wiki.foyer.test", upstream: "builtin:whoami", allow: {signed_in: true}}
       #apps
 `
-
-// relay passes each connection at a port to the next of the targets.
-func relay(t *testing.T, port int, targets ...int) {
-	listener, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", port))
-	rig.Must(t, err)
-	t.Cleanup(func() { _ = listener.Close() })
-	var count atomic.Int64
-	pass := func(in net.Conn) {
-		defer in.Close()
-		out, err := rig.Dial(t.Context(), "tcp", fmt.Sprint("127.0.0.1:", targets[int(count.Add(1))%len(targets)]))
-		if err != nil {
-			return
-		}
-		go func() {
-			defer out.Close()
-			_, _ = io.Copy(out, in)
-		}()
-		_, _ = io.Copy(in, out)
-	}
-	go func() {
-		for in, err := listener.Accept(); err == nil; in, err = listener.Accept() {
-			go pass(in)
-		}
-	}()
-}
 
 func awaitCertificate(t *testing.T, ca *peer.Pebble, node *rig.Foyer, name string) (served *x509.Certificate) {
 	t.Helper()
@@ -67,9 +39,9 @@ func TestTwoNodesOrderEachCertificateOnce(t *testing.T) {
 			nodes, plainPorts := []*rig.Foyer{rig.NewFoyer(t), rig.NewFoyer(t)}, []int{rig.FreePort(t), rig.FreePort(t)}
 			// The CA validates three times, and so at both nodes. Its other port leads nowhere.
 			if challenge == "http" {
-				relay(t, ca.HTTPPort, plainPorts...)
+				rig.NewRelay(t, ca.HTTPPort, plainPorts...)
 			} else {
-				relay(t, ca.TLSPort, nodes[0].Port, nodes[1].Port)
+				rig.NewRelay(t, ca.TLSPort, nodes[0].Port, nodes[1].Port)
 			}
 			configure := func(environment string) {
 				for i, node := range nodes {
@@ -168,6 +140,64 @@ func TestAfterInitWithAURLCertificatesAreRenewedAndShown(t *testing.T) {
 		return served != nil && !served.Equal(first) && strings.Contains(rig.NewAgent(t).Fetch("http://"+metrics).Body,
 			fmt.Sprintf("foyer_certificate_expiry_timestamp_seconds{host=%q} %g", name, float64(served.NotAfter.Unix())))
 	})
+	ca.AwaitOutput(t, "is a replacement of")
+	if strings.Contains(f.Output(), "Email address") {
+		t.Error("an email address was asked for on the terminal")
+	}
 	f.AwaitMore(t, "cannot get a certificate", func() { ca.Stop(syscall.SIGKILL) })
 	agent.Open(home+"/admin").Want(200, "Not renewed", "connection refused")
+}
+
+func TestANameWithNoDNSWaitsOnEveryNodeAndHoldsUpNoOther(t *testing.T) {
+	t.Parallel()
+	const good, bad = "login.foyer.test", "wiki.foyer.test"
+	ca, database := peer.NewPebble(t), rig.NewDatabase(t)
+	a, b := rig.NewFoyer(t), rig.NewFoyer(t)
+	a.Port = ca.TLSPort
+	ca.Unresolved.Store(new(bad))
+	ca.Start()
+	for node, plainPort := range map[*rig.Foyer]int{a: ca.HTTPPort, b: rig.FreePort(t)} {
+		node.Configure(fmt.Sprintf("%stls: {acme: {%s, http_listen: '127.0.0.1:%d'}}%s",
+			database.Config(), ca.Keys(), plainPort, acmeEnvironment)).Launch()
+	}
+	nextTry := func(node *rig.Foyer) string {
+		t.Helper()
+		node.AwaitOutput(t, "retry_at")
+		return regexp.MustCompile(`retry_at\W+([\w:-]+)`).FindStringSubmatch(node.Output())[1]
+	}
+	awaitCertificate(t, ca, b, good)
+	announced := nextTry(a)
+	onOther := nextTry(b)
+	b.Stop(syscall.SIGKILL)
+	if restarted := nextTry(b.Launch()); onOther != announced || restarted != announced {
+		t.Errorf("the next try is at %s, at %s on the other node, and at %s after its restart", announced, onOther, restarted)
+	}
+	// Whether the second type of challenge is tried depends on which came first.
+	if failed := ca.FailedValidations(); failed < 1 || failed > 2 {
+		t.Errorf("%d validations failed, for one order with 2 types of challenge", failed)
+	}
+
+	ca.Unresolved.Store(nil)
+	b.Signal(syscall.SIGHUP)
+	awaitCertificate(t, ca, a, bad)
+}
+
+// The CA refuses to let a new account name the old one's certificate as replaced.
+func TestACertificateIsRenewedAfterAChangeOfEmail(t *testing.T) {
+	t.Parallel()
+	const name = "login.foyer.test"
+	ca, f := peer.NewPebble(t), rig.NewFoyer(t)
+	f.Port, ca.Lifetime = ca.TLSPort, 12*time.Second
+	ca.Start()
+	launch := func(email string) {
+		f.Configure(fmt.Sprintf("tls: {acme: {%s, email: %s}}\nenvironments: {prod: {url: 'https://%s'}}", ca.Keys(), email, name)).Launch()
+	}
+	launch("first@example.com")
+	first := awaitCertificate(t, ca, f, name)
+	f.Stop(syscall.SIGTERM)
+	launch("second@example.com")
+	rig.Eventually(t, "the certificate is renewed", func() bool {
+		served := ca.Served(f.Port, name)
+		return served != nil && !served.Equal(first)
+	})
 }

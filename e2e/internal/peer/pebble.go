@@ -12,6 +12,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -28,6 +29,8 @@ type Pebble struct {
 	TLSPort, HTTPPort int
 	// Lifetime is that of its certificates.
 	Lifetime time.Duration
+	// Unresolved is a name that has no DNS record, or nil.
+	Unresolved atomic.Pointer[string]
 
 	t                    testing.TB
 	program              string
@@ -63,7 +66,7 @@ func (p *Pebble) Start() {
 		"listenAddress": "127.0.0.1:%d", "managementListenAddress": "127.0.0.1:%d", "certificate": %q, "privateKey": %q,
 		"httpPort": %d, "tlsPort": %d, "keyAlgorithm": "ecdsa", "profiles": {"default": {"validityPeriod": %d}}
 	}}`, p.port, p.managementPort, p.certFile, p.keyFile, p.HTTPPort, p.TLSPort, int(p.Lifetime.Seconds())), 0o600))
-	cmd := exec.Command(p.program, "-config", config, "-dnsserver", serveLoopbackDNS(p.t))
+	cmd := exec.Command(p.program, "-config", config, "-dnsserver", p.serveDNS())
 	cmd.Env = []string{"PEBBLE_VA_NOSLEEP=1", "PEBBLE_WFE_NONCEREJECT=0", "PEBBLE_AUTHZREUSE=0"}
 	p.Process = rig.Spawn(p.t, cmd)
 	p.AwaitPort(p.t, p.managementPort)
@@ -107,18 +110,26 @@ func (p *Pebble) Served(port int, name string) *x509.Certificate {
 // Issued counts the certificates that it has issued.
 func (p *Pebble) Issued() int { return strings.Count(p.Output(), "Issued certificate serial") }
 
-func serveLoopbackDNS(t testing.TB) (address string) {
+// FailedValidations counts what Let's Encrypt limits.
+func (p *Pebble) FailedValidations() int {
+	return strings.Count(p.Output(), "set INVALID by completed challenge")
+}
+
+func (p *Pebble) serveDNS() (address string) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	rig.Must(t, err)
+	rig.Must(p.t, err)
 	server := &dns.Server{Listener: listener, Handler: dns.HandlerFunc(func(w dns.ResponseWriter, query *dns.Msg) {
 		reply := new(dns.Msg).SetReply(query)
-		if question := query.Question[0]; question.Qtype == dns.TypeA {
+		question, unresolved := query.Question[0], p.Unresolved.Load()
+		if unresolved != nil && question.Name == dns.Fqdn(*unresolved) {
+			reply.Rcode = dns.RcodeNameError
+		} else if question.Qtype == dns.TypeA {
 			header := dns.RR_Header{Name: question.Name, Rrtype: dns.TypeA, Class: dns.ClassINET}
 			reply.Answer = []dns.RR{&dns.A{Hdr: header, A: net.IPv4(127, 0, 0, 1)}}
 		}
 		_ = w.WriteMsg(reply)
 	})}
 	go func() { _ = server.ActivateAndServe() }()
-	t.Cleanup(func() { _ = listener.Close() })
+	p.t.Cleanup(func() { _ = listener.Close() })
 	return listener.Addr().String()
 }

@@ -18,23 +18,21 @@ const maxConcurrentOrders = 4
 // acmeClient is certmagic, set up to do only what it is asked. Its own background work is not used, since that
 // cannot be stopped, and keeps a name's lock from other nodes between its retries.
 type acmeClient struct {
-	magic  *certmagic.Config
-	cache  *certmagic.Cache
-	issuer *certmagic.ACMEIssuer
-	logger *slog.Logger
+	magic   *certmagic.Config
+	cache   *certmagic.Cache
+	issuer  *certmagic.ACMEIssuer
+	storage *storage
+	logger  *slog.Logger
+	now     func() time.Time
 	// orders holds a value for each order under way.
 	orders chan struct{}
 }
 
-// unattendedIssuer never asks for an email address on the terminal, as certmagic's synchronous calls would.
-type unattendedIssuer struct{ *certmagic.ACMEIssuer }
-
-func (i unattendedIssuer) PreCheck(ctx context.Context, names []string, _ bool) error {
-	return i.ACMEIssuer.PreCheck(ctx, names, false)
-}
-
 func newACMEClient(settings config.ACME, options Options) *acmeClient {
-	c := &acmeClient{logger: options.Logger, orders: make(chan struct{}, maxConcurrentOrders)}
+	c := &acmeClient{
+		storage: &storage{db: options.Store, keys: options.Keys}, logger: options.Logger, now: options.Store.Clock(),
+		orders: make(chan struct{}, maxConcurrentOrders),
+	}
 	c.cache = certmagic.NewCache(certmagic.CacheOptions{
 		GetConfigForCert: func(certmagic.Certificate) (*certmagic.Config, error) { return c.magic, nil },
 		// With the cache stopped, this only keeps a short-lived certificate from always counting as due.
@@ -42,12 +40,7 @@ func newACMEClient(settings config.ACME, options Options) *acmeClient {
 		Logger:             zap.NewNop(),
 	})
 	c.cache.Stop()
-	c.magic = certmagic.New(c.cache, certmagic.Config{
-		Storage: &storage{db: options.Store, keys: options.Keys}, DisableStorageCheck: true,
-		// Stapling would make the loading of a certificate wait for its CA.
-		OCSP:    certmagic.OCSPConfig{DisableStapling: true},
-		Issuers: []certmagic.Issuer{}, Logger: zap.NewNop(),
-	})
+	c.magic = c.newConfig()
 
 	// Before a challenge, certmagic tries to listen. It finds the server's ports taken, and leaves the answer to it.
 	https := options.HTTPS.(*net.TCPAddr)
@@ -66,20 +59,24 @@ func newACMEClient(settings config.ACME, options Options) *acmeClient {
 		template.TrustedRoots.AppendCertsFromPEM([]byte(settings.CA))
 	}
 	c.issuer = certmagic.NewACMEIssuer(c.magic, template)
-	c.magic.Issuers = []certmagic.Issuer{unattendedIssuer{c.issuer}}
+	c.magic.Issuers = []certmagic.Issuer{c.issuer}
 	return c
+}
+
+func (c *acmeClient) newConfig(issuers ...certmagic.Issuer) *certmagic.Config {
+	return certmagic.New(c.cache, certmagic.Config{
+		Storage: c.storage, DisableStorageCheck: true,
+		// Stapling would make the loading of a certificate wait for its CA.
+		OCSP: certmagic.OCSPConfig{DisableStapling: true},
+		// Nil would bring in the default CA.
+		Issuers: append([]certmagic.Issuer{}, issuers...), Logger: zap.NewNop(),
+	})
 }
 
 // load reads a name's certificate from the database.
 func (c *acmeClient) load(ctx context.Context, name string) (certmagic.Certificate, error) {
 	defer c.uncache(name)
 	return c.magic.CacheManagedCertificate(ctx, name)
-}
-
-// followAdvice asks the CA when to renew (RFC 9773), stores that, and renews if it is time.
-func (c *acmeClient) followAdvice(ctx context.Context, name string) error {
-	defer c.uncache(name)
-	return c.magic.ManageSync(ctx, []string{name})
 }
 
 // uncache has certmagic read the database again next time, where another node may have put a newer certificate.

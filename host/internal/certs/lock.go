@@ -25,19 +25,9 @@ type lease struct {
 }
 
 func (s *storage) Lock(ctx context.Context, name string) error {
-	l := &lease{entry: store.Entry{Space: lockSpace, Key: name, Value: []byte(keys.Random())}, stopped: make(chan struct{})}
 	for {
-		var taken bool
-		err := s.db.Tx(ctx, store.NoEnv, func(tx store.Tx) (err error) {
-			l.entry.ExpiresAt = tx.Now().Add(leaseTime)
-			taken, err = tx.AddEntry(l.entry)
+		if taken, err := s.tryLock(ctx, name); taken || err != nil {
 			return err
-		})
-		if err != nil {
-			return err
-		}
-		if taken {
-			break
 		}
 		select {
 		case <-ctx.Done():
@@ -45,10 +35,22 @@ func (s *storage) Lock(ctx context.Context, name string) error {
 		case <-time.After(lockPollInterval):
 		}
 	}
+}
+
+func (s *storage) tryLock(ctx context.Context, name string) (taken bool, err error) {
+	l := &lease{entry: store.Entry{Space: lockSpace, Key: name, Value: []byte(keys.Random())}, stopped: make(chan struct{})}
+	err = s.db.Tx(ctx, store.NoEnv, func(tx store.Tx) (err error) {
+		l.entry.ExpiresAt = tx.Now().Add(leaseTime)
+		taken, err = tx.AddEntry(l.entry)
+		return err
+	})
+	if err != nil || !taken {
+		return false, err
+	}
 	ctx, l.stop = context.WithCancel(ctx)
 	s.held.Store(name, l)
 	go s.keepRenewing(ctx, l)
-	return nil
+	return true, nil
 }
 
 func (s *storage) keepRenewing(ctx context.Context, l *lease) {
@@ -58,7 +60,8 @@ func (s *storage) keepRenewing(ctx context.Context, l *lease) {
 		case <-ctx.Done():
 			return
 		case <-time.After(leaseRenewalEvery):
-			_ = s.expireIn(ctx, l, leaseTime) // at worst the lease runs out, and another node orders too
+			// At worst the lease runs out, and another node orders too.
+			_ = s.db.Tx(ctx, store.NoEnv, func(tx store.Tx) error { return tx.SetEntryExpiry(l.entry, tx.Now().Add(leaseTime)) })
 		}
 	}
 }
@@ -71,10 +74,6 @@ func (s *storage) Unlock(ctx context.Context, name string) error {
 	l := held.(*lease)
 	l.stop()
 	<-l.stopped
-	return s.expireIn(context.WithoutCancel(ctx), l, -leaseTime)
-}
-
-// expireIn leaves alone a lock that has since passed to another node.
-func (s *storage) expireIn(ctx context.Context, l *lease, d time.Duration) error {
-	return s.db.Tx(ctx, store.NoEnv, func(tx store.Tx) error { return tx.SetEntryExpiry(l.entry, tx.Now().Add(d)) })
+	// The lock may have passed to another node since.
+	return s.db.Tx(context.WithoutCancel(ctx), store.NoEnv, func(tx store.Tx) error { return tx.DeleteUnchangedEntry(l.entry) })
 }

@@ -4,8 +4,8 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
+	"fmt"
 	"io/fs"
-	"net"
 	"sync/atomic"
 	"time"
 
@@ -13,8 +13,7 @@ import (
 )
 
 const (
-	loadTimeout  = 20 * time.Second
-	orderTimeout = 5 * time.Minute
+	loadTimeout = 20 * time.Second
 
 	minCheckInterval = 250 * time.Millisecond
 	maxCheckInterval = time.Minute
@@ -22,9 +21,8 @@ const (
 	missingInterval = 2 * time.Second
 	adviceInterval  = time.Hour
 
-	// An order that did not reach the CA costs nothing. One that it refused counts against its rate limits.
-	minOutageDelay, maxOutageDelay   = time.Second, time.Minute
-	minRefusalDelay, maxRefusalDelay = 15 * time.Second, 30 * time.Minute
+	// An order that did not reach the CA costs nothing, so each node repeats it by its own count.
+	minOutageDelay, maxOutageDelay = time.Second, time.Minute
 )
 
 // managedName keeps one host name's certificate fresh.
@@ -40,8 +38,10 @@ type managedName struct {
 	failure atomic.Pointer[string]
 
 	// These belong to run.
-	retryAt, adviceAt time.Time
-	delay             time.Duration
+	reloadedAt, adviceAt time.Time
+	// retryAt is the time of the next order that was last reported, and pausedUntil when to look again whether it is time.
+	retryAt, pausedUntil time.Time
+	outageDelay          time.Duration
 }
 
 func newManagedName(ctx context.Context, client *acmeClient, name string) *managedName {
@@ -51,7 +51,7 @@ func newManagedName(ctx context.Context, client *acmeClient, name string) *manag
 	return n
 }
 
-// retryNow ends the wait after a failure, whose cause an operator may have mended.
+// retryNow ends the wait after a failure, whose cause an operator may have mended, as far as the CA's limits allow.
 func (n *managedName) retryNow() {
 	select {
 	case n.retry <- struct{}{}:
@@ -66,7 +66,7 @@ func (n *managedName) run() {
 		case <-n.ctx.Done():
 			return
 		case <-n.retry:
-			n.retryAt = time.Time{}
+			n.reloadedAt, n.pausedUntil = n.client.now(), time.Time{}
 		case <-time.After(n.checkInterval()):
 		}
 	}
@@ -74,7 +74,7 @@ func (n *managedName) run() {
 
 func (n *managedName) checkInterval() time.Duration {
 	certificate := n.certificate.Load()
-	if certificate == nil || n.delay > 0 && n.delay < maxCheckInterval {
+	if certificate == nil || !n.retryAt.IsZero() && n.retryAt.Sub(n.client.now()) < maxCheckInterval {
 		return missingInterval
 	}
 	lifetime := certificate.Leaf.NotAfter.Sub(certificate.Leaf.NotBefore)
@@ -100,56 +100,131 @@ func (n *managedName) isNew() bool {
 }
 
 func (n *managedName) check() {
-	magic := n.client.magic
-	var work func(context.Context, string) error
-	switch isDue, err := n.load(n.ctx); {
-	case errors.Is(err, fs.ErrNotExist):
-		work = magic.ObtainCertSync
-	case err != nil, isDue && !n.isNew():
-		// This also mends the key and the certificate of a node that was killed between storing the two.
-		work = func(ctx context.Context, name string) error { return magic.RenewCertSync(ctx, name, false) }
-	case time.Now().After(n.adviceAt) && !n.isNew():
-		work, n.adviceAt = n.client.followAdvice, time.Now().Add(adviceInterval)
+	switch isDue, loadErr := n.load(n.ctx); {
+	case loadErr != nil, isDue && !n.isNew():
+		if n.client.now().Before(n.pausedUntil) {
+			return
+		}
+		// A renewal also mends the key and the certificate of a node that was killed between storing the two.
+		isRenewal := !errors.Is(loadErr, fs.ErrNotExist)
+		err := n.withAttempt(func(a *attempt, b backoff) error { return n.order(a, b, isRenewal) })
+		if err != nil {
+			n.reportOutage(err, time.Time{})
+		}
+	case n.client.now().After(n.adviceAt) && !n.isNew():
+		n.reportSuccess()
+		n.adviceAt = n.client.now().Add(adviceInterval)
+		if err := n.withAttempt(n.askAdvice); err != nil && n.ctx.Err() == nil {
+			n.client.logger.Warn("cannot ask the CA when to renew", "host", n.name, "error", err)
+		}
 	default:
-		n.report(nil)
-		return
-	}
-	if time.Now().After(n.retryAt) {
-		n.report(n.attempt(work))
+		n.reportSuccess()
 	}
 }
 
-func (n *managedName) attempt(work func(context.Context, string) error) error {
+// withAttempt runs do under the name's lock, which guards its backoff. It does nothing while another node has the lock.
+func (n *managedName) withAttempt(do func(*attempt, backoff) error) error {
+	c := n.client
 	select {
-	case n.client.orders <- struct{}{}:
-		defer func() { <-n.client.orders }()
+	case c.orders <- struct{}{}:
+		defer func() { <-c.orders }()
 	case <-n.ctx.Done():
 		return n.ctx.Err()
 	}
-	ctx, cancel := context.WithTimeout(n.ctx, orderTimeout)
-	defer cancel()
-	if err := work(ctx, n.name); err != nil {
+	lock := "attempt_" + n.name
+	if taken, err := c.storage.tryLock(n.ctx, lock); !taken {
 		return err
 	}
-	_, err := n.load(ctx)
-	return err
+	defer func() { _ = c.storage.Unlock(n.ctx, lock) }() // at worst the lease runs out
+	b, err := c.loadBackoff(n.ctx, n.name)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(n.ctx, attemptTimeout)
+	defer cancel()
+	return do(c.newAttempt(ctx, n.name), b)
 }
 
-func (n *managedName) report(err error) {
-	if n.ctx.Err() != nil {
-		return
+func (n *managedName) askAdvice(a *attempt, b backoff) error {
+	if n.client.now().Before(b.AdviceAfter) {
+		return nil
 	}
-	if err == nil {
-		n.delay, n.retryAt = 0, time.Time{}
-		n.failure.Store(new(""))
-		return
+	err := a.askAdvice()
+	if a.retryAt.IsZero() {
+		return err
 	}
-	if _, isOutage := errors.AsType[*net.OpError](err); isOutage {
-		n.delay = min(max(2*n.delay, minOutageDelay), maxOutageDelay)
+	b.AdviceAfter = a.retryAt
+	return n.client.storeBackoff(n.ctx, n.name, b)
+}
+
+// order orders if the backoff allows, and reports the CA's answer. It returns the database's errors.
+func (n *managedName) order(a *attempt, b backoff, isRenewal bool) error {
+	c, began := n.client, n.client.now()
+	if next := b.nextOrder(n.reloadedAt); began.Before(next) {
+		n.reportFailure(b.Error, next)
+		return nil
+	}
+	// The order is stored as failed before it is sent, so that it counts even if this node is killed.
+	validations := a.limitValidations(b.validationsLeft(began))
+	interrupted := b.withFailure(began, validations)
+	interrupted.Error = "the last order was interrupted"
+	if err := c.storeBackoff(n.ctx, n.name, interrupted); err != nil {
+		return err
+	}
+
+	failure := a.order(isRenewal)
+	if failure == nil {
+		if err := c.storeBackoff(n.ctx, n.name, backoff{AdviceAfter: a.retryAt}); err != nil {
+			return err
+		}
+		if _, err := n.load(n.ctx); err != nil {
+			return err
+		}
+		n.reportSuccess()
+		return nil
+	}
+
+	if !a.mayHaveValidated {
+		validations = 0
+	}
+	if a.isRefusal(failure) {
+		b = b.withFailure(c.now(), validations)
+	}
+	b.OrderAfter, b.Error = a.retryAt, describe(failure)
+	if err := c.storeBackoff(n.ctx, n.name, b); err != nil {
+		return errors.Join(failure, err)
+	}
+	if a.isRefusal(failure) {
+		n.outageDelay = 0
+		n.reportFailure(b.Error, b.nextOrder(n.reloadedAt))
 	} else {
-		n.delay = min(max(2*n.delay, minRefusalDelay), maxRefusalDelay)
+		n.reportOutage(failure, a.retryAt)
 	}
-	n.retryAt = time.Now().Add(n.delay)
-	n.failure.Store(new(audit.Printable(err.Error(), 1000)))
-	n.client.logger.Error("cannot get a certificate", "host", n.name, "retry_in", n.delay, "error", err)
+	return nil
+}
+
+func describe(err error) string { return audit.Printable(err.Error(), 1000) }
+
+func (n *managedName) reportSuccess() {
+	n.outageDelay, n.retryAt, n.pausedUntil = 0, time.Time{}, time.Time{}
+	n.failure.Store(new(""))
+}
+
+func (n *managedName) reportOutage(err error, notBefore time.Time) {
+	n.outageDelay = min(max(2*n.outageDelay, minOutageDelay), maxOutageDelay)
+	n.reportFailure(describe(err), latest(notBefore, n.client.now().Add(n.outageDelay)))
+}
+
+// reportFailure logs each time of the next order once.
+func (n *managedName) reportFailure(cause string, retryAt time.Time) {
+	// The backoff is read again even during a long wait, since a rotation of the keys may discard it.
+	wait := retryAt.Sub(n.client.now())
+	n.pausedUntil = n.client.now().Add(min(wait, maxCheckInterval))
+	if n.ctx.Err() != nil || retryAt.Equal(n.retryAt) {
+		return
+	}
+	n.retryAt = retryAt
+	when := retryAt.UTC().Format(time.RFC3339)
+	n.failure.Store(new(fmt.Sprintf("%s; the next try is at %s", cause, when)))
+	n.client.logger.Error("cannot get a certificate", "host", n.name, "retry_in", wait.Round(time.Second), "retry_at", when, "error", cause)
 }
