@@ -34,7 +34,8 @@ type AuthorityReporter interface {
 }
 
 // Prober reaches the IdP to see that sign-ins can work. The host calls it after
-// configuring an instance, and again until it succeeds.
+// configuring an instance, and again until it succeeds: within seconds, or after
+// [RefusalDelay] if it returns [ErrMisconfigured].
 type Prober interface {
 	Probe(ctx context.Context) error
 }

@@ -19,6 +19,19 @@ const (
 	slowRelease   = 100 * time.Millisecond
 )
 
+// retrySchedule spaces out the repeats of a failed Configure or Probe.
+type retrySchedule struct{ outages, refusals int }
+
+// next returns minutes after a refusal: the call may have sent a password, and repeats would lock its account.
+func (s *retrySchedule) next(err error) time.Duration {
+	if errors.Is(err, core.ErrMisconfigured) {
+		s.refusals++
+		return core.RefusalDelay(s.refusals)
+	}
+	s.outages++
+	return backoff(s.outages, minRetryDelay, maxRetryDelay)
+}
+
 // errProcessEnded means that the process ended, and its supervisor will bring another.
 var errProcessEnded = errors.New("the plugin's process ended")
 
@@ -79,6 +92,7 @@ func (p *Provider) assign(proc *process, ready *binding) {
 func (p *Provider) configure(ctx context.Context, proc *process) {
 	p.configuring.Lock()
 	defer p.configuring.Unlock()
+	var retries retrySchedule
 	for failures := 1; ctx.Err() == nil && p.awaitIsolatedSuccess(ctx, proc); failures++ {
 		// Use the supervisor's context: after a cancelled call, the plugin might keep an instance that is never released.
 		bound, err := p.bind(p.supervisor.ctx, proc)
@@ -105,7 +119,7 @@ func (p *Provider) configure(ctx context.Context, proc *process) {
 		if failures == 1 {
 			p.logger().Error("provider cannot be configured", "error", err)
 		}
-		if !errors.Is(err, core.ErrUnavailable) || !sleep(ctx, backoff(failures, minRetryDelay, maxRetryDelay)) {
+		if !errors.Is(err, core.ErrUnavailable) || !sleep(ctx, retries.next(err)) {
 			return
 		}
 	}
@@ -200,12 +214,13 @@ func (p *Provider) startProbing(delay time.Duration) bool {
 
 // probe tries until the IdP answers. A healthy provider is not probed again.
 func (p *Provider) probe(ctx context.Context, bound *binding, delay time.Duration) {
-	for failures := 1; sleep(ctx, delay); failures++ {
+	var retries retrySchedule
+	for sleep(ctx, delay) {
 		err := p.probeOnce(ctx, bound)
 		if errors.Is(err, errProcessEnded) || !p.recordProbe(ctx, err) || err == nil {
 			return
 		}
-		delay = backoff(failures, minRetryDelay, maxRetryDelay)
+		delay = retries.next(err)
 	}
 }
 

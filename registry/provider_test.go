@@ -96,6 +96,19 @@ func TestAnIdPThatIsDownIsRetriedAndBlocksNoCall(t *testing.T) {
 	r.wantError(p.Status().LastErr, "the IdP is down")
 }
 
+func TestRefusedSettingsAreNotRetriedAsAnOutageIs(t *testing.T) {
+	r, _ := serving(t, Options{})
+	for _, call := range []string{"Configure", "Probe"} {
+		refused := r.open(`{"fail": "` + call + `", "refused": true}`)
+		r.wantError(refused.Tried(t.Context()), "wrong password")
+		down := r.open(`{"fail": "` + call + `"}`)
+		r.eventually("the outage is retried twice", func() bool { return len(keys(down, "failed/")) >= 3 })
+		if got := len(keys(refused, "failed/")); got != 1 {
+			t.Errorf("the refused %s was called %d times", call, got)
+		}
+	}
+}
+
 func TestNoProbeLeavesTheIdPAlone(t *testing.T) {
 	r := newRig(t, Options{NoProbe: true})
 	r.install("1")

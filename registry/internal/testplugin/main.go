@@ -5,6 +5,7 @@ package main
 import (
 	"bytes"
 	"context"
+	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -26,6 +27,9 @@ type options struct {
 	Configure string `json:"configure,omitempty"`
 	// SlowClose has Release block.
 	SlowClose bool `json:"slow_close,omitempty"`
+	// Fail is a call that fails, Configure or Probe. With Refused it is a refusal of the settings, and otherwise an outage.
+	Fail    string `json:"fail,omitempty"`
+	Refused bool   `json:"refused,omitempty"`
 }
 
 type provider struct {
@@ -75,7 +79,20 @@ func build(ctx context.Context, inst core.Instance, o options) (*provider, error
 		_ = exec.Command("/bin/sh", "-c", "kill -STOP $PPID").Run()
 		select {}
 	}
-	return &provider{inst, o}, nil
+	p := &provider{inst, o}
+	if o.Fail == "Configure" {
+		return nil, p.fail(ctx)
+	}
+	return p, nil
+}
+
+// fail leaves a mark under "failed/" for each call.
+func (p *provider) fail(ctx context.Context) error {
+	_ = p.Storage.Put(ctx, "failed/"+rand.Text(), nil, 0)
+	if p.Refused {
+		return core.Misconfiguredf("wrong password")
+	}
+	return core.Unavailablef("no answer")
 }
 
 // Authority differs between versions.
@@ -170,6 +187,9 @@ func (p *provider) waitFor(ctx context.Context, key string) error {
 func (p *provider) Probe(ctx context.Context) error {
 	if version == "crashes-when-probed" {
 		os.Exit(3)
+	}
+	if p.Fail == "Probe" {
+		return p.fail(ctx)
 	}
 	_, down, err := p.Storage.Get(ctx, "down")
 	if down {

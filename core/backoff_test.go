@@ -1,0 +1,146 @@
+package core_test
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/foyer-auth/foyer/core"
+)
+
+// lockoutServer counts failures as Active Directory does: until 30 minutes pass without one.
+type lockoutServer struct {
+	mu                   sync.Mutex
+	answer               error
+	tries, failures, max int
+	lastFailure          time.Time
+}
+
+var errRefused = core.Misconfiguredf("wrong password")
+
+func (s *lockoutServer) present() error {
+	time.Sleep(100 * time.Millisecond)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.tries++
+	if errors.Is(s.answer, core.ErrMisconfigured) {
+		if time.Since(s.lastFailure) > 30*time.Minute {
+			s.failures = 0
+		}
+		s.failures++
+		s.max, s.lastFailure = max(s.max, s.failures), time.Now()
+	}
+	return s.answer
+}
+
+func newBackoff(storage core.Storage, config string) *core.Backoff {
+	return core.NewBackoff(core.Instance{Storage: storage, Config: []byte(config), Logger: slog.New(slog.DiscardHandler)}, "password")
+}
+
+// burst makes 10 calls at once on each node.
+func (s *lockoutServer) burst(ctx context.Context, nodes ...*core.Backoff) {
+	var calls sync.WaitGroup
+	for _, node := range nodes {
+		for range 10 {
+			calls.Go(func() { _ = node.Try(ctx, s.present) })
+		}
+	}
+	calls.Wait()
+}
+
+func TestBusyNodesThatKeepRestartingNeverLockTheAccountOut(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		storage, server := &core.MemoryStorage{}, &lockoutServer{answer: errRefused}
+		for start := time.Now(); time.Since(start) < 6*time.Hour; time.Sleep(time.Minute) {
+			server.burst(t.Context(), newBackoff(storage, "a"), newBackoff(storage, "a"), newBackoff(storage, "a"))
+		}
+		if server.max != 3 || server.tries != 11 {
+			t.Errorf("%d tries, and up to %d failures on the account's record", server.tries, server.max)
+		}
+	})
+}
+
+func TestAPasswordThatTurnsBadUnderLoadIsRefusedAtMostTwice(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		node, server := newBackoff(&core.MemoryStorage{}, "a"), &lockoutServer{}
+		server.burst(t.Context(), node)
+		server.answer = errRefused
+		server.burst(t.Context(), node)
+		if server.tries != 12 {
+			t.Errorf("%d tries, want 10 good ones and 2 more", server.tries)
+		}
+	})
+}
+
+func TestAnEditIsTriedAtOnceAndDoesNotReleaseNodesThatLackIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		storage, server := &core.MemoryStorage{}, &lockoutServer{answer: errRefused}
+		server.burst(t.Context(), newBackoff(storage, "old"))
+		server.answer = nil
+		if err := newBackoff(storage, "new").Try(t.Context(), server.present); err != nil {
+			t.Errorf("after the edit: %v", err)
+		}
+		err := newBackoff(storage, "old").Try(t.Context(), server.present)
+		if !errors.Is(err, core.ErrMisconfigured) || !strings.HasPrefix(err.Error(), "wrong password; password is not tried again before") {
+			t.Errorf("without the edit: %v", err)
+		}
+	})
+}
+
+func TestAnAcceptedCredentialStartsAgainFromTheShortestDelay(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		node, server := newBackoff(&core.MemoryStorage{}, "a"), &lockoutServer{}
+		for i, answer := range []error{errRefused, nil, errRefused, nil} {
+			server.answer = answer
+			if err := node.Try(t.Context(), server.present); (err == nil) != (answer == nil) || server.tries != i+1 {
+				t.Fatalf("call %d: %v, after %d tries", i, err, server.tries)
+			}
+			time.Sleep(core.RefusalDelay(1))
+		}
+	})
+}
+
+func TestAnOutageStartsNoDelay(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		server := &lockoutServer{answer: core.Unavailablef("no answer")}
+		server.burst(t.Context(), newBackoff(&core.MemoryStorage{}, "a"))
+		if server.tries != 10 {
+			t.Errorf("%d of 10 calls were tried", server.tries)
+		}
+	})
+}
+
+type downStorage struct{ core.Storage }
+
+func (downStorage) Get(context.Context, string) ([]byte, bool, error) {
+	return nil, false, core.ErrUnavailable
+}
+
+func (downStorage) Put(context.Context, string, []byte, time.Duration) error {
+	return core.ErrUnavailable
+}
+
+func (downStorage) PutIfAbsent(context.Context, string, []byte, time.Duration) (bool, error) {
+	return false, core.ErrUnavailable
+}
+
+func TestWithoutStorageANodeStillWorksAndStillBacksOff(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		node, server := newBackoff(downStorage{}, "a"), &lockoutServer{}
+		if err := node.Try(t.Context(), server.present); err != nil {
+			t.Fatal(err)
+		}
+		server.answer = errRefused
+		for start := time.Now(); time.Since(start) < time.Hour; time.Sleep(10 * time.Second) {
+			_ = node.Try(t.Context(), server.present)
+		}
+		if server.max != 3 {
+			t.Errorf("up to %d failures on the account's record", server.max)
+		}
+	})
+}
