@@ -23,6 +23,8 @@ func TestActiveDirectory(t *testing.T) {
 	t.Run("an expired or disabled account is gone", s.testClosedAccounts)
 	t.Run("the primary group counts", s.testPrimaryGroup)
 	t.Run("a reason is told only after a right password", s.testReasons)
+	t.Run("no filter makes a present person look gone", s.testFilters)
+	t.Run("a wrong bind_password does not lock its account", s.testWrongBindPassword)
 	t.Run("a lockout looks like a wrong password", s.testLockout)
 }
 
@@ -135,6 +137,43 @@ func (s samba) testLockout(t *testing.T) {
 		wantEqual(t, err, core.WrongPassword(subject))
 	}
 	wantEqual(t, strings.Contains(log.String(), "locked out"), true)
+}
+
+func (s samba) testFilters(t *testing.T) {
+	dn := s.addUser("filtered")
+	s.replace(dn, "displayName", "Zoe Quill")
+	s.replace(dn, "mail", "zq@example.com")
+	for filter, name := range map[string]string{
+		"(anr={username})":                                         "Zoe Qu",
+		"(sAMAccountName>={username})":                             "filtered",
+		"(sAMAccountName=*{username}*)":                            "ilter",
+		"(mail={username}@example.com)":                            "zq",
+		"(distinguishedName=CN={username},OU=people," + corp + ")": "filtered",
+		"(&(mail={username})(!(sAMAccountName={username})))":       "zq@example.com",
+	} {
+		s.replace(dn, "title", "filtered")
+		p := s.build(t, options{"user_filter": "(&(title=filtered)" + filter + ")"})
+		id := s.signIn(t, p, name)
+		if _, err := p.Refresh(t.Context(), id); err != nil {
+			t.Errorf("%s: %v", filter, err)
+		}
+		s.replace(dn, "title", "left")
+		_, err := p.Refresh(t.Context(), id)
+		wantError(t, err, core.ErrGone, "no longer lets you")
+	}
+}
+
+func (s samba) testWrongBindPassword(t *testing.T) {
+	dn := s.addUser("service")
+	s.replace(corp, "lockoutThreshold", "5")
+	defer s.replace(corp, "lockoutThreshold", "0")
+	p := s.build(t, options{"bind_dn": "service@corp.test", "bind_password": "wrong"})
+	for range 10 {
+		wantError(t, p.Probe(t.Context()), core.ErrMisconfigured, "data 52e")
+	}
+	account := must(searchOne(s.admin, dn, ldap.ScopeBaseObject, "(objectClass=*)", "badPwdCount"))
+	wantEqual(t, account.GetAttributeValue("badPwdCount"), "1")
+	wantEqual(t, s.build(t, options{"bind_dn": "service@corp.test"}).Probe(t.Context()), nil)
 }
 
 func TestEntryOfAChildDomainIsNotInItsParent(t *testing.T) {

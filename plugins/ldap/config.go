@@ -106,9 +106,7 @@ func (c config) check() core.Problems {
 	if !strings.Contains(c.GroupFilter, "{dn}") && !strings.Contains(c.GroupFilter, "{username}") {
 		problems.Add("group_filter", "must contain {dn} or {username}")
 	}
-	_, err := ldap.CompileFilter(expandFilter(c.UserFilter, "name", ""))
-	problems.Check("user_filter", err)
-	_, err = ldap.CompileFilter(expandFilter(c.GroupFilter, "name", "cn=name"))
+	_, err := ldap.CompileFilter(expandFilter(c.GroupFilter, "name", "cn=name"))
 	problems.Check("group_filter", err)
 	return problems
 }

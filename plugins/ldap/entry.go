@@ -17,7 +17,7 @@ import (
 var errAmbiguous = core.Unavailablef("more than one entry matches")
 
 // search returns the one person who matches, or nil if none does.
-func (p *provider) search(conn *ldap.Conn, base string, scope int, filter string) (*ldap.Entry, error) {
+func (p *provider) search(conn *ldap.Conn, base string, scope int, filter string, moreAttributes ...string) (*ldap.Entry, error) {
 	names := p.config.Attributes
 	attributes := []string{
 		names.Subject, names.Username, names.Name, names.Email, "cn",
@@ -25,6 +25,11 @@ func (p *provider) search(conn *ldap.Conn, base string, scope int, filter string
 	}
 	if p.config.Groups == groupsByMemberOf {
 		attributes = append(attributes, "memberOf")
+	}
+	for _, name := range moreAttributes {
+		if !slices.ContainsFunc(attributes, func(asked string) bool { return strings.EqualFold(asked, name) }) {
+			attributes = append(attributes, name)
+		}
 	}
 	entry, err := searchOne(conn, base, scope, filter, attributes...)
 	// A bind with no name is an anonymous one.

@@ -35,6 +35,8 @@ type provider struct {
 	config    config
 	server    server
 	groupBase *ldap.DN
+	filter    userFilter
+	backoff   *core.Backoff
 }
 
 func newProvider(_ context.Context, inst core.Instance, given config) (*provider, error) {
@@ -45,7 +47,11 @@ func newProvider(_ context.Context, inst core.Instance, given config) (*provider
 	if err != nil && given.GroupBaseDN != "" {
 		problems.Add("group_base_dn", "is not a DN such as ou=groups,dc=example,dc=com")
 	}
-	return &provider{inst: inst, config: c, server: s, groupBase: groupBase}, problems.Err()
+	filter, err := parseUserFilter(c.UserFilter)
+	problems.Check("user_filter", err)
+	return &provider{
+		inst: inst, config: c, server: s, groupBase: groupBase, filter: filter, backoff: core.NewBackoff(inst, "bind_password"),
+	}, problems.Err()
 }
 
 // Probe sees that the searching account works, and that base_dn exists.
@@ -74,7 +80,7 @@ func (p *provider) HandleCallback(ctx context.Context, cb core.Callback, _ core.
 			return err
 		}
 		// Groups are read with the same rights as in Refresh.
-		if err := p.bindSearchAccount(conn); err != nil {
+		if err := p.bindSearchAccount(ctx, conn); err != nil {
 			return err
 		}
 		id, err = p.identify(conn, entry)
@@ -99,9 +105,7 @@ func (p *provider) authenticate(conn *ldap.Conn, name, password string) (*ldap.E
 	}
 
 	err = conn.Bind(entry.DN, password)
-	// Servers report a locked or expired account with any of these.
-	if ldap.IsErrorAnyOf(err, ldap.LDAPResultInvalidCredentials, ldap.LDAPResultInappropriateAuthentication,
-		ldap.LDAPResultConstraintViolation, ldap.LDAPResultUnwillingToPerform) {
+	if isRefusal(err) {
 		return nil, p.refusedBind(entry, err)
 	}
 	if err != nil {
@@ -154,7 +158,7 @@ func (p *provider) Refresh(ctx context.Context, old core.Identity) (core.Identit
 
 func (p *provider) findAllowed(conn *ldap.Conn, subject string) (*ldap.Entry, error) {
 	bySubject := "(" + p.config.Attributes.Subject + "=" + ldap.EscapeFilter(p.storedForm(subject)) + ")"
-	entry, err := p.search(conn, p.config.BaseDN, ldap.ScopeWholeSubtree, bySubject)
+	entry, err := p.search(conn, p.config.BaseDN, ldap.ScopeWholeSubtree, bySubject, p.filter.attributes()...)
 	if err != nil {
 		return nil, err
 	}
@@ -164,7 +168,7 @@ func (p *provider) findAllowed(conn *ldap.Conn, subject string) (*ldap.Entry, er
 	if reason, closed := closedAccount(entry); closed {
 		return nil, core.Gonef("%s", reason.forPerson)
 	}
-	anyName := strings.ReplaceAll(p.config.UserFilter, "{username}", "*")
+	anyName := p.filter.forAnyName(entry, entry.GetEqualFoldAttributeValue(p.config.Attributes.Username), bySubject)
 	if entry, err = p.search(conn, entry.DN, ldap.ScopeBaseObject, anyName); err == nil && entry == nil {
 		return nil, core.Gonef("the directory no longer lets you sign in")
 	}
@@ -173,26 +177,30 @@ func (p *provider) findAllowed(conn *ldap.Conn, subject string) (*ldap.Entry, er
 
 func (p *provider) withSearchConn(ctx context.Context, work func(*ldap.Conn) error) error {
 	return p.server.withConn(ctx, func(conn *ldap.Conn) error {
-		if err := p.bindSearchAccount(conn); err != nil {
+		if err := p.bindSearchAccount(ctx, conn); err != nil {
 			return err
 		}
 		return work(conn)
 	})
 }
 
-func (p *provider) bindSearchAccount(conn *ldap.Conn) error {
-	_, err := conn.SimpleBind(&ldap.SimpleBindRequest{
-		Username:           p.config.BindDN,
-		Password:           string(p.config.BindPassword),
-		AllowEmptyPassword: p.config.BindDN == "",
+func (p *provider) bindSearchAccount(ctx context.Context, conn *ldap.Conn) error {
+	if p.config.BindDN == "" {
+		if err := conn.UnauthenticatedBind(""); err != nil {
+			return core.Unavailablef("binding anonymously, as there is no bind_dn: %w", err)
+		}
+		return nil
+	}
+	return p.backoff.Try(ctx, func() error {
+		err := conn.Bind(p.config.BindDN, string(p.config.BindPassword))
+		if isRefusal(err) {
+			return core.Misconfiguredf("binding as bind_dn: %w", err)
+		}
+		if err != nil {
+			return core.Unavailablef("binding as bind_dn: %w", err)
+		}
+		return nil
 	})
-	if ldap.IsErrorWithCode(err, ldap.LDAPResultInvalidCredentials) {
-		return core.Misconfiguredf("binding as bind_dn: %w", err)
-	}
-	if err != nil {
-		return core.Unavailablef("binding as bind_dn: %w", err)
-	}
-	return nil
 }
 
 func isText(s string) bool {

@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"reflect"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -244,6 +245,31 @@ func TestOurOwnFaultIsNeverTakenForThePersons(t *testing.T) {
 	}
 	_, err := s.build(t, options{"attributes": options{"subject": "objectGUID"}}).Refresh(t.Context(), id)
 	wantError(t, err, core.ErrDenied, "settings have changed")
+}
+
+func TestRefusedBindPasswordIsSentOnceUntilItIsEdited(t *testing.T) {
+	s := startSlapd(t)
+	id := s.signIn(t, s.build(t, nil), "alice")
+	inst := providertest.NewInstance(s.config(options{"bind_password": "wrong"}))
+	var calls sync.WaitGroup
+	for range 6 {
+		node := providertest.Build[*provider](t, Plugin, inst)
+		calls.Go(func() { wantError(t, node.Probe(t.Context()), core.ErrMisconfigured, "Invalid Credentials") })
+		calls.Go(func() {
+			_, err := node.HandleCallback(t.Context(), form("alice", s.password("alice")), core.State{})
+			wantError(t, err, core.ErrMisconfigured, "Invalid Credentials")
+		})
+		calls.Go(func() {
+			_, err := node.Refresh(t.Context(), id)
+			wantError(t, err, core.ErrMisconfigured, "Invalid Credentials")
+		})
+	}
+	calls.Wait()
+	reader := must(searchOne(s.admin(t), "cn=reader,"+suffix, ldap.ScopeBaseObject, "(objectClass=*)", "pwdFailureTime"))
+	wantEqual(t, len(reader.GetAttributeValues("pwdFailureTime")), 1)
+
+	inst.Config = []byte(s.config(nil))
+	s.signIn(t, providertest.Build[*provider](t, Plugin, inst), "alice")
 }
 
 func TestSilentServerEndsWithTheDeadline(t *testing.T) {

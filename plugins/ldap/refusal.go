@@ -35,6 +35,12 @@ var bindRefusals = map[string]refusal{
 
 var bindCode = regexp.MustCompile(`AcceptSecurityContext error, data ([0-9a-f]+),`)
 
+// isRefusal reports whether a bind failed for a wrong password, or a locked or expired account.
+func isRefusal(err error) bool {
+	return ldap.IsErrorAnyOf(err, ldap.LDAPResultInvalidCredentials, ldap.LDAPResultInappropriateAuthentication,
+		ldap.LDAPResultConstraintViolation, ldap.LDAPResultUnwillingToPerform)
+}
+
 // refusedBind logs why the directory refused a person's bind, and returns what they may be told.
 func (p *provider) refusedBind(entry *ldap.Entry, err error) error {
 	reason := refusal{forLog: err.Error()}
