@@ -44,6 +44,8 @@ type Provider struct {
 	vendor preset
 	http   *http.Client
 	apple  *appleKey
+	// backoff holds back rechecks only. A sign-in is a person's own try, with a code that works once.
+	backoff *core.Backoff
 
 	discovery core.Cached[discovery]
 	keys      core.Cached[[]crypto.PublicKey]
@@ -53,6 +55,7 @@ type Provider struct {
 func New(_ context.Context, inst core.Instance, given Config) (*Provider, error) {
 	config, problems := given.withPreset(inst)
 	p := &Provider{inst: inst, config: config, vendor: presets[config.Preset], http: inst.HTTP}
+	p.backoff = core.NewBackoff(inst, "client_secret")
 	var err error
 	if config.CA != "" {
 		p.http, err = inst.NewHTTPClient(core.HTTPOptions{CA: config.CA})

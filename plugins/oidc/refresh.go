@@ -3,6 +3,7 @@ package oidc
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"maps"
@@ -51,7 +52,13 @@ func (p *Provider) Refresh(ctx context.Context, old core.Identity) (core.Identit
 	if idp.issuer != old.Authority {
 		return core.Identity{}, core.Deniedf("this sign-in came from another identity provider")
 	}
+	if err := p.backoff.Check(ctx); err != nil {
+		return core.Identity{}, err
+	}
 	token, err := p.refreshToken(ctx, idp, private)
+	if refusesClient(err) {
+		err = cmp.Or(p.confirmRefusal(ctx, idp), err)
+	}
 	if err != nil {
 		return core.Identity{}, err
 	}
@@ -73,6 +80,22 @@ func (p *Provider) Refresh(ctx context.Context, old core.Identity) (core.Identit
 	}
 	id.Private = private.encode()
 	return id, nil
+}
+
+func refusesClient(err error) bool {
+	refusal, ok := errors.AsType[*oauth.Error](err)
+	return ok && errors.Is(err, core.ErrMisconfigured) && (refusal.Code == "invalid_client" || refusal.Code == "unauthorized_client")
+}
+
+// confirmRefusal starts the back-off if the IdP also refuses the client for a token that is nobody's.
+// An IdP can refuse the client for one person or tenant, and that must not stop the rechecks of others.
+func (p *Provider) confirmRefusal(ctx context.Context, idp discovery) error {
+	return p.backoff.Try(ctx, func() error {
+		if _, err := p.client(idp).Refresh(ctx, core.Secret(rand.Text())); refusesClient(err) {
+			return err
+		}
+		return nil
+	})
 }
 
 // refreshToken repeats the scope to AD FS, which otherwise leaves out claims. No other

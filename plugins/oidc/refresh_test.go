@@ -4,9 +4,11 @@ import (
 	"encoding/json"
 	"errors"
 	"net/http"
+	"sync/atomic"
 	"testing"
 
 	"github.com/foyer-auth/foyer/core"
+	"github.com/foyer-auth/foyer/core/providertest"
 	"github.com/foyer-auth/foyer/core/providertest/oauthtest"
 	"github.com/foyer-auth/foyer/plugins/oidc/oidctest"
 )
@@ -34,6 +36,36 @@ func TestRefreshBringsPresentGroupsUntilTheGrantEnds(t *testing.T) {
 	if _, err := p.Refresh(t.Context(), id); !errors.Is(err, core.ErrDenied) || errors.Is(err, core.ErrGone) {
 		t.Errorf("got %v, want a plain denial", err)
 	}
+}
+
+func TestRechecksStopOnceTheSecretIsRefusedAndResumeWhenItIsEdited(t *testing.T) {
+	var refused atomic.Int32
+	idp := oidctest.NewServer(t, "", oauthtest.Options{RefreshTokens: true, Refuse: func(w http.ResponseWriter, code string) {
+		refused.Add(1)
+		oauthtest.WriteJSON(w, http.StatusUnauthorized, object{"error": code})
+	}})
+	id := signIn(t, idp, build(t, idp, nil))
+	inst := providertest.NewInstance(configFor(idp, object{"client_secret": "expired"}))
+	for range 10 {
+		_, err := providertest.Build[*Provider](t, Plugin, inst).Refresh(t.Context(), id)
+		wantError(t, err, core.ErrMisconfigured, "invalid_client")
+	}
+	wantEqual(t, refused.Load(), 2)
+
+	inst.Config = []byte(configFor(idp, nil))
+	refresh(t, providertest.Build[*Provider](t, Plugin, inst), id)
+}
+
+func TestAClientRefusedForOnePersonStopsNobodyElsesRechecks(t *testing.T) {
+	var refuseOnce atomic.Bool
+	accepts := func(string) bool { return !refuseOnce.Swap(false) }
+	idp := oidctest.NewServer(t, "", oauthtest.Options{RefreshTokens: true, CheckSecret: accepts})
+	p := build(t, idp, nil)
+	first, second := signIn(t, idp, p), signIn(t, idp, p)
+	refuseOnce.Store(true)
+	_, err := p.Refresh(t.Context(), first)
+	wantError(t, err, core.ErrMisconfigured, "invalid_client")
+	refresh(t, p, second)
 }
 
 func TestRefreshWithoutAnIDTokenAsksUserinfo(t *testing.T) {
