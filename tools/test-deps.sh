@@ -13,6 +13,8 @@ packages=(
 )
 command -v node >/dev/null || packages+=(nodejs)
 command -v npm >/dev/null || packages+=(npm)
+# Installing Exim would remove any other mail server.
+[[ -e /usr/sbin/sendmail ]] || packages+=(exim4-daemon-light)
 
 as_root() {
 	if [[ $EUID -eq 0 ]]; then "$@"; else sudo "$@"; fi
@@ -42,6 +44,7 @@ install_stopped() (
 	for package; do
 		case $package in
 		nginx | caddy | haproxy | slapd | freeradius | postgresql | pgbouncer) services=("$package") ;;
+		exim4-daemon-light) services=(exim4) ;;
 		samba) services=(smbd nmbd samba-ad-dc) ;;
 		*) continue ;;
 		esac

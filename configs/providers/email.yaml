@@ -12,7 +12,8 @@ environments:
         plugin: email
         label: Email
         config:
-          smtp_url: smtp://foyer:${env:SMTP_PASSWORD}@mail.example.com:587
+          smtp_url: smtp://foyer@mail.example.com:587
+          smtp_password: ${env:SMTP_PASSWORD}
           from: Example <login@example.com>
           domains: [example.com]
           addresses: [guest@example.org]

@@ -6,12 +6,15 @@ import (
 	"crypto/rand"
 	"crypto/subtle"
 	_ "embed"
+	"errors"
 	"fmt"
 	"log/slog"
 	"math/big"
 	"net/http"
 	"net/url"
 	"strings"
+
+	"github.com/wneessen/go-mail/smtp"
 
 	"github.com/foyer-auth/foyer/core"
 )
@@ -28,26 +31,26 @@ var Plugin = core.Define(core.Info{
 }, newProvider)
 
 type config struct {
-	SMTPURL   core.Secret `json:"smtp_url" jsonschema:"smtp://USER:PASSWORD@HOST:587 for STARTTLS, or smtps://USER:PASSWORD@HOST:465."`
-	SMTPCA    string      `json:"smtp_ca,omitempty" jsonschema:"PEM certificates to trust for the mail server, in place of the system's."`
-	From      string      `json:"from" jsonschema:"The sender, such as: Example <login@example.com>."`
-	Domains   []string    `json:"domains,omitempty" jsonschema:"Every address at these domains may sign in. Subdomains are not included."`
-	Addresses []string    `json:"addresses,omitempty" jsonschema:"These addresses may sign in."`
+	SMTPURL      core.Secret `json:"smtp_url" jsonschema:"smtp://USER@HOST:587 for STARTTLS, or smtps://USER@HOST:465."`
+	SMTPPassword core.Secret `json:"smtp_password,omitempty" jsonschema:"The password of the user in smtp_url, with no encoding."`
+	SMTPAuth     string      `json:"smtp_auth,omitempty" jsonschema:"The one mechanism to sign in with, such as plain, login or cram-md5."`
+	SMTPTLS      *bool       `json:"smtp_tls,omitempty" jsonschema:"Whether smtp:// uses STARTTLS. Default: true, except to loopback."`
+	SMTPCA       string      `json:"smtp_ca,omitempty" jsonschema:"PEM certificates to trust in place of the system's."`
+
+	From      string   `json:"from" jsonschema:"The sender, such as: Example <login@example.com>."`
+	Domains   []string `json:"domains,omitempty" jsonschema:"Every address at these domains may sign in. Subdomains are not included."`
+	Addresses []string `json:"addresses,omitempty" jsonschema:"These addresses may sign in."`
 }
 
 type provider struct {
-	list    allowList
-	from    string
-	deliver sendFunc
-	storage core.Storage
-	logger  *slog.Logger
+	list   allowList
+	from   string
+	server server
+	outbox *outbox
+	logger *slog.Logger
 
 	callbackURL *url.URL
-	// sending has an element for each message under way.
-	sending chan struct{}
 }
-
-const maxSending = 64
 
 func newProvider(_ context.Context, inst core.Instance, c config) (*provider, error) {
 	callbackURL, err := url.Parse(inst.CallbackURL)
@@ -55,9 +58,10 @@ func newProvider(_ context.Context, inst core.Instance, c config) (*provider, er
 		return nil, err
 	}
 	var problems core.Problems
+	server := newServer(inst, c, callbackURL.Hostname(), &problems)
 	p := &provider{
-		list: newAllowList(c, &problems), deliver: newSender(c, callbackURL.Hostname(), &problems), from: c.From,
-		storage: inst.Storage, logger: inst.Logger, callbackURL: callbackURL, sending: make(chan struct{}, maxSending),
+		list: newAllowList(c, &problems), from: c.From, server: server, outbox: newOutbox(inst, server.send),
+		logger: inst.Logger, callbackURL: callbackURL,
 	}
 	if _, err := p.compose("someone@example.com", "", ""); err != nil {
 		problems.Add("from", "must be one address, such as: Example <login@example.com>")
@@ -75,18 +79,18 @@ func (*provider) LoginURL(context.Context, core.State) (core.Login, error) {
 func (p *provider) HandleCallback(ctx context.Context, cb core.Callback, state core.State) (core.Identity, error) {
 	code, address, asked := strings.Cut(string(state.Private), " ")
 	if !asked {
-		return core.Identity{}, p.askForCode(ctx, cb, state)
+		return core.Identity{}, p.askForCode(cb, state)
 	}
 	typed := strings.Join(strings.Fields(cb.Get("code")), "")
 	if subtle.ConstantTimeCompare([]byte(typed), []byte(code)) != 1 || !p.list.has(address) {
 		return core.Identity{}, core.BadFieldf("code", "That is not the code that we sent.")
 	}
-	p.resetQuota(ctx, address)
+	p.outbox.quota.reset(ctx, address)
 	return p.identity(address), nil
 }
 
 // askForCode answers alike, and as fast, whether or not the address gets a message.
-func (p *provider) askForCode(ctx context.Context, cb core.Callback, state core.State) error {
+func (p *provider) askForCode(cb core.Callback, state core.State) error {
 	if cb.Method != http.MethodPost {
 		return core.Invalidf("the address was not posted")
 	}
@@ -102,13 +106,24 @@ func (p *provider) askForCode(ctx context.Context, cb core.Callback, state core.
 	if p.list.has(address) {
 		link := *p.callbackURL
 		link.RawQuery = url.Values{"state": {state.Token}, "code": {code}}.Encode()
-		p.sendLater(ctx, address, code, link.String())
+		// A wait or a failure would show a stranger that the address is listed.
+		go p.sendCode(address, code, link.String())
 	}
 	return core.Continue(core.Login{
 		Message: "If " + address + " may sign in here, a message is on its way.\nEnter its code, or open its link in this browser.",
 		Fields:  []core.Field{{Name: "code", Label: "Code", Kind: core.FieldCode}},
 		Private: []byte(code + " " + address), ThrottleKey: address,
 	})
+}
+
+func (p *provider) sendCode(address, code, link string) {
+	m, err := p.compose(address, code, link)
+	if err == nil {
+		err = p.outbox.send(address, m)
+	}
+	if err != nil {
+		p.logger.Error("a code was not sent", "to", address, "error", err)
+	}
 }
 
 func (p *provider) identity(address string) core.Identity {
@@ -127,4 +142,19 @@ func (p *provider) Refresh(_ context.Context, id core.Identity) (core.Identity, 
 }
 
 // Probe connects to the mail server and signs in there.
-func (p *provider) Probe(ctx context.Context) error { return p.deliver(ctx) }
+func (p *provider) Probe(ctx context.Context) error {
+	err := p.server.withClient(ctx, func(*smtp.Client) error { return nil })
+	switch {
+	case errors.Is(err, core.ErrMisconfigured):
+		return core.Misconfiguredf("%w", err)
+	case err != nil:
+		return core.Unavailablef("%w", err)
+	}
+	return nil
+}
+
+// Close gives up the messages that wait for a retry, since the instance's storage is about to go.
+func (p *provider) Close() error {
+	p.outbox.close(errClosed)
+	return nil
+}

@@ -6,11 +6,11 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"regexp"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
-
-	"github.com/wneessen/go-mail"
 
 	"github.com/foyer-auth/foyer/core"
 	"github.com/foyer-auth/foyer/core/providertest"
@@ -39,14 +39,25 @@ func TestConformance(t *testing.T) {
 // fixture is a provider whose messages are kept. Use it inside synctest.Test.
 type fixture struct {
 	*provider
-	t    *testing.T
-	sent []*mail.Msg
+	t *testing.T
+
+	mu   sync.Mutex
+	sent []message
+	// fail, if set, is the mail server's answer to each try.
+	fail func(message) error
 }
 
 func newFixture(t *testing.T) *fixture {
 	f := &fixture{provider: providertest.Build[*provider](t, Plugin, providertest.NewInstance(options)), t: t}
-	f.deliver = func(_ context.Context, messages ...*mail.Msg) error {
-		f.sent = append(f.sent, messages...)
+	f.outbox.deliver = func(_ context.Context, m message) error {
+		if f.fail != nil {
+			if err := f.fail(m); err != nil {
+				return err
+			}
+		}
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		f.sent = append(f.sent, m)
 		return nil
 	}
 	return f
@@ -118,11 +129,11 @@ func TestAMailboxCannotBeFloodedUnderAnySpelling(t *testing.T) {
 				t.Errorf("%d messages were sent, want %d", len(f.sent), want)
 			}
 		}
-		flood(quota)
+		flood(quotaSize)
 		if _, err := f.answer(own, codeOf(own)); err != nil {
 			t.Fatal(err)
 		}
-		flood(quota + 1)
+		flood(quotaSize + 1)
 	})
 }
 
@@ -131,6 +142,14 @@ func TestBadOptionsAreNamedWithoutThePassword(t *testing.T) {
 		{"smtp://127.0.0.1:1", "smtp://user:hunter/2@example.com", "smtp_url"},
 		{"smtp://127.0.0.1:1", "https://example.com", "smtp_url"},
 		{"127.0.0.1:1", "127.0.0.1:99999", "smtp_url"},
+		{"smtp://127.0.0.1:1", "smtp://user:hunter 2@example.com", "put the password in smtp_password"},
+		{`127.0.0.1:1"`, `user:hunter2@example.com", "smtp_password": "hunter3"`, "smtp_password: is set, but"},
+		{`:1"`, `:1", "smtp_password": "hunter2"`, "smtp_password: needs a user"},
+		{`:1"`, `:1", "smtp_auth": "plain"`, "smtp_auth: needs a user"},
+		{`127.0.0.1:1"`, `user@example.com", "smtp_auth": "hunter2"`, "smtp_auth: must be one of plain, login"},
+		{`smtp://127.0.0.1:1"`, `smtps://example.com", "smtp_tls": false`, "smtp_tls: is false"},
+		{`:1"`, `:1", "smtp_tls": false, "smtp_ca": "x"`, "smtp_ca: would not be used"},
+		{`:1"`, `:1", "smtp_ca": "x"`, "smtp_ca: no PEM"},
 		{"login@example.com", `a@example.com\nBcc: b@example.com`, "from"},
 		{"Example.com", "*.example.com", "domains.0"},
 		{"guest@example.org", "guest", "addresses.0"},
@@ -140,5 +159,13 @@ func TestBadOptionsAreNamedWithoutThePassword(t *testing.T) {
 		if !errors.As(err, new(core.Problems)) || !strings.Contains(err.Error(), edit[2]) || strings.Contains(err.Error(), "hunter") {
 			t.Errorf("%s: got %v", edit[1], err)
 		}
+	}
+}
+
+func TestMessageIDIsAtTheSendersDomain(t *testing.T) {
+	p := providertest.Build[*provider](t, Plugin, providertest.NewInstance(options))
+	m, err := p.compose("zoe@example.org", "1", "https://login.example.com/")
+	if err != nil || !regexp.MustCompile(`\nMessage-ID: <\w+@example\.com>\r`).Match(m.data) {
+		t.Errorf("got %v\n%s", err, m.data)
 	}
 }

@@ -1,16 +1,15 @@
 package email
 
 import (
-	"context"
+	"bytes"
+	"crypto/rand"
 	"errors"
 	htmltemplate "html/template"
+	"strings"
 	"text/template"
-	"time"
 
 	"github.com/wneessen/go-mail"
 )
-
-const sendTimeout = time.Minute
 
 var textBody = template.Must(template.New("").Parse(`Your code to sign in at {{.Site}} is:
 
@@ -25,6 +24,7 @@ Give the code to nobody. If you did not ask for it, ignore this message.
 
 var htmlBody = htmltemplate.Must(htmltemplate.New("").Parse(`<!doctype html>
 <html lang="en">
+<head><meta charset="utf-8"><title>Sign in at {{.Site}}</title></head>
 <body style="font-family: system-ui, sans-serif; line-height: 1.5">
 <p>Your code to sign in at {{.Site}} is:</p>
 <p style="font-size: 2em; font-weight: bold; letter-spacing: 0.1em">{{.Code}}</p>
@@ -34,43 +34,32 @@ var htmlBody = htmltemplate.Must(htmltemplate.New("").Parse(`<!doctype html>
 </html>
 `))
 
-func (p *provider) compose(address, code, link string) (*mail.Msg, error) {
+// message is ready to send. Every try sends the same bytes, so a mailbox can drop a duplicate by its Message-ID.
+type message struct {
+	// from and to are in angle brackets.
+	from, to string
+	data     []byte
+}
+
+func (p *provider) compose(address, code, link string) (message, error) {
 	data := struct{ Site, Code, Link string }{p.callbackURL.Hostname(), code, link}
-	message := mail.NewMsg(mail.WithNoDefaultUserAgent())
-	message.Subject("Sign in at " + data.Site)
-	// This keeps holiday replies away.
-	message.SetGenHeader("Auto-Submitted", "auto-generated")
-	return message, errors.Join(
-		message.From(p.from), message.To(address),
-		message.SetBodyTextTemplate(textBody, data), message.AddAlternativeHTMLTemplate(htmlBody, data),
-	)
-}
-
-// sendLater returns at once: a wait or a failure would show a stranger that the address is listed.
-func (p *provider) sendLater(ctx context.Context, address, code, link string) {
-	select {
-	case p.sending <- struct{}{}:
-	default:
-		p.logger.Error("a code was not sent", "to", address, "error", "too many messages are waiting for the mail server")
-		return
-	}
-	go func() {
-		defer func() { <-p.sending }()
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), sendTimeout)
-		defer cancel()
-		if err := p.send(ctx, address, code, link); err != nil {
-			p.logger.Error("a code was not sent", "to", address, "error", err)
-		}
-	}()
-}
-
-func (p *provider) send(ctx context.Context, address, code, link string) error {
-	message, err := p.compose(address, code, link)
+	m := mail.NewMsg(mail.WithNoDefaultUserAgent())
+	m.Subject("Sign in at " + data.Site)
+	// These keep holiday replies away. The second is for Exchange.
+	m.SetGenHeader("Auto-Submitted", "auto-generated")
+	m.SetGenHeader("X-Auto-Response-Suppress", "OOF, AutoReply")
+	err := errors.Join(m.From(p.from), m.To(address), m.SetBodyTextTemplate(textBody, data), m.AddAlternativeHTMLTemplate(htmlBody, data))
 	if err != nil {
-		return err
+		return message{}, err
 	}
-	if err := p.useQuota(ctx, address); err != nil {
-		return err
+	from, err := m.GetSender(false)
+	if err != nil {
+		return message{}, err
 	}
-	return p.deliver(ctx, message)
+	// The default ends in the machine's name, such as a container's id, which spam filters count against a message.
+	m.SetMessageIDWithValue(rand.Text() + strings.TrimSuffix(from[strings.LastIndex(from, "@"):], ">"))
+
+	var encoded bytes.Buffer
+	_, err = m.WriteTo(&encoded)
+	return message{from: from, to: "<" + address + ">", data: encoded.Bytes()}, err
 }
