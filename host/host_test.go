@@ -1,6 +1,7 @@
 package host_test
 
 import (
+	"context"
 	"errors"
 	"log/slog"
 	"net/http"
@@ -15,6 +16,7 @@ import (
 	"sync"
 	"syscall"
 	"testing"
+	"time"
 
 	"go.uber.org/goleak"
 
@@ -174,6 +176,23 @@ func TestAnEmbeddedHost(t *testing.T) {
 		if want := "http://localhost/auth/account/second-factor?factor=true&next=" + url.QueryEscape(r.URL.String()); w.Header().
 			Get("Location") != want {
 			t.Errorf("got %d %v", w.Code, w.Header())
+		}
+	})
+
+	t.Run("ends a request whose session ends, through stacked middleware", func(t *testing.T) {
+		dave := signIn(t, foyer, "dave")
+		ctx, cancel := context.WithTimeout(t.Context(), 20*time.Second)
+		defer cancel()
+		w := httptest.NewRecorder()
+		foyer.RequireLogin(foyer.RequireCSRF(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+			logout := request("http://localhost/_foyer/logout", dave)
+			logout.Method = http.MethodPost
+			logout.Header.Set("X-CSRF-Token", foyer.CSRFToken(r))
+			foyer.Handler().ServeHTTP(httptest.NewRecorder(), logout)
+			<-r.Context().Done()
+		}))).ServeHTTP(w, request("http://localhost/", dave).WithContext(ctx))
+		if w.Code != http.StatusUnauthorized {
+			t.Errorf("got %d", w.Code)
 		}
 	})
 

@@ -44,6 +44,7 @@ func publicError(err error) error {
 type appDecision struct {
 	gateway.Decision
 	app *live.App
+	req access.Request
 }
 
 type decisionKey struct{ host *Host }
@@ -63,7 +64,7 @@ func (h *Host) decideAgain(r *http.Request) appDecision {
 		return appDecision{Decision: gateway.Decision{Err: err}}
 	}
 	req := access.Request{Method: r.Method, Path: access.RawPath(originalURL(r)), Header: r.Header, Client: snapshot.NetworkAddress(r)}
-	return appDecision{Decision: h.server.Gateway.Authorize(r.Context(), app, req), app: app}
+	return appDecision{Decision: h.server.Gateway.Authorize(r.Context(), app, req), app: app, req: req}
 }
 
 // Validate returns who made a request, if the app's allow and rules admit them.
@@ -82,7 +83,8 @@ func (h *Host) Validate(r *http.Request) (Identity, error) {
 
 // RequireLogin judges requests as the gateway does: a cookie or a token passes,
 // a navigation with neither is sent to sign in, and the app's public paths pass
-// with no identity.
+// with no identity. When a request's access ends while it is being served, its
+// context is cancelled and its reply is broken off.
 func (h *Host) RequireLogin(next http.Handler) http.Handler {
 	return h.guard(next, func(*http.Request, appDecision) error { return nil })
 }
@@ -98,7 +100,7 @@ func (h *Host) RequireBearer(next http.Handler) http.Handler {
 			h.server.Gateway.RefuseAsJSON(w, r, d.app, d.Err)
 			return
 		}
-		next.ServeHTTP(w, h.withDecision(r, d))
+		h.serve(w, r, next, d)
 	})
 }
 
@@ -139,17 +141,22 @@ func (h *Host) guard(next http.Handler, check func(*http.Request, appDecision) e
 			h.server.Gateway.Refuse(w, r, d.app, r.Method, access.RawURI(originalURL(r)), d.Decision)
 			return
 		}
-		next.ServeHTTP(w, h.withDecision(r, d))
+		h.serve(w, r, next, d)
 	})
 }
 
-func (h *Host) withDecision(r *http.Request, d appDecision) *http.Request {
+// serve passes an allowed request on. Of stacked middleware, the outermost watches it.
+func (h *Host) serve(w http.ResponseWriter, r *http.Request, next http.Handler, d appDecision) {
 	backend.Strip(r.Header)
 	ctx := context.WithValue(r.Context(), decisionKey{h}, d)
 	if d.Identified() {
 		ctx = WithIdentity(ctx, d.Caller.IdentityFor(d.app.App))
 	}
-	return r.WithContext(ctx)
+	if r.Context().Value(decisionKey{h}) != nil {
+		next.ServeHTTP(w, r.WithContext(ctx))
+		return
+	}
+	h.server.Gateway.ServeEmbedded(w, r.WithContext(ctx), next, d.app, d.req, d.Decision)
 }
 
 // originalURL is the URL as it arrived, even below http.StripPrefix.

@@ -57,6 +57,12 @@ func Decide(env *config.Environment, app *config.App, who *Principal, req Reques
 	return err == nil, err
 }
 
+// IsProtected reports whether a request needs a sign-in.
+func IsProtected(app *config.App, req Request) bool {
+	_, err := Decide(nil, app, nil, req) // the environment matters only for someone who is signed in
+	return err != nil
+}
+
 func isPublic(app *config.App, path *requestPath, req Request) bool {
 	return slices.ContainsFunc(app.Public, path.isPublic) || inNetworks(app.PublicNetworks, req.Client)
 }
@@ -95,11 +101,16 @@ func matchesMethod(methods []string, req Request) bool {
 
 func overridesMethod(header http.Header) bool {
 	for name := range header {
-		if slices.ContainsFunc(methodOverrides, func(known string) bool { return backend.LooksLike(name, known) }) {
+		if IsMethodOverride(name) {
 			return true
 		}
 	}
 	return false
+}
+
+// IsMethodOverride reports whether an app may take a header of this name for the request's method.
+func IsMethodOverride(name string) bool {
+	return slices.ContainsFunc(methodOverrides, func(known string) bool { return backend.LooksLike(name, known) })
 }
 
 func checkPrincipal(env *config.Environment, app *config.App, who *Principal, req Request) error {

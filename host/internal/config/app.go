@@ -2,6 +2,7 @@ package config
 
 import (
 	"cmp"
+	"fmt"
 	"net/http"
 	"regexp"
 	"slices"
@@ -17,7 +18,16 @@ var (
 	headerName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_-]{0,63}$`)
 	// routePattern is a router's syntax, which taken as a literal path would match no request.
 	routePattern = regexp.MustCompile(`[{}<>|^]|/:\w+(/|$)|\.\+|\]\+|\$$`)
+
+	cacheDirective  = regexp.MustCompile(`([\w-]+)(?:=(?:\d+|"[\w, -]*"))?`)
+	cacheDirectives = regexp.MustCompile(fmt.Sprintf(`^%s(?: *, *%[1]s)*$`, cacheDirective))
 )
+
+// From RFC 9111, 8246 and 5861.
+var knownCacheDirectives = []string{
+	"private", "no-cache", "no-store", "max-age", "must-revalidate", "public", "s-maxage", "proxy-revalidate",
+	"no-transform", "must-understand", "immutable", "stale-while-revalidate", "stale-if-error",
+}
 
 // A misspelt method would leave a path unguarded, so only these are accepted.
 var methods = []string{
@@ -49,6 +59,7 @@ func decodeApp(name string, v document.Value, names ruleNames, insecureHTTP bool
 		Rules:          document.ListOf(v.Get("rules"), names.pathRule),
 		CORSOrigins:    origins(v.Get("cors_origins"), insecureHTTP),
 		BasicAuth:      v.Get("basic_auth").IsTrue(),
+		CacheControl:   cacheControl(v.Get("cache_control")),
 		PlainGroups:    names.providerIDs(v.Get("plain_groups"), "to pass groups with their prefix"),
 		ShareHost:      v.Get("share_host").IsTrue(),
 	}
@@ -70,6 +81,24 @@ func decodeApp(name string, v document.Value, names ruleNames, insecureHTTP bool
 	}
 	decodeHeaders(app, v, names)
 	return app
+}
+
+// cacheControl refuses what browsers would ignore, since the reply would then be cached unchecked.
+func cacheControl(v document.Value) string {
+	text := strings.TrimSpace(v.Text)
+	if text == "" {
+		return ""
+	}
+	if !cacheDirectives.MatchString(text) {
+		v.Fail(`must be directives with commas between them, such as "private, no-store", or "" for none`)
+		return ""
+	}
+	for _, directive := range cacheDirective.FindAllStringSubmatch(text, -1) {
+		if !slices.Contains(knownCacheDirectives, LowerASCII(directive[1])) {
+			v.Fail(`%q is not a directive for replies; use %s, or "" for none`, directive[1], strings.Join(knownCacheDirectives, ", "))
+		}
+	}
+	return text
 }
 
 // IsWildcard reports whether the app has many host names.

@@ -207,6 +207,7 @@ type App struct {
 	Rules          []PathRule     // rules
 	CORSOrigins    []string       // cors_origins, each as scheme://host[:port]
 	BasicAuth      bool           // basic_auth
+	CacheControl   string         // cache_control; none when empty
 
 	// Routes has the longest path first, and upstream last, with the path /. It is empty
 	// behind another proxy.

@@ -154,6 +154,8 @@ func appSchema() *jsonschema.Schema {
 		)),
 		textsKey("cors_origins", "Origins whose preflights reach the app, and whose pages can read Foyer's refusals."),
 		boolKey("basic_auth", "Accepts an API token as the Basic password, and offers Basic to programs.", false),
+		textKey("cache_control", `The Cache-Control of protected replies that have neither it nor Expires. "" for none.`).
+			withDefault("private, no-cache"),
 		mapKey("headers", "More identity headers: each name, and what it carries.", identityFieldSchema()),
 		textsKey("pass_groups", "Passes only these groups. An entry may end in *."),
 		textsKey("plain_groups", "Passes only these providers' groups, without the provider's id."),

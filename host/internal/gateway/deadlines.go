@@ -1,8 +1,6 @@
 package gateway
 
 import (
-	"errors"
-	"io"
 	"net/http"
 	"sync"
 	"time"
@@ -18,7 +16,6 @@ var (
 // deadlines knows whom a proxied request is waiting for, and ends a wait that is too long.
 type deadlines struct {
 	request *proxiedRequest
-	visitor http.ResponseWriter
 
 	mu sync.Mutex
 	// upstreamTimer runs until the reply's headers come, except while the visitor is waited for.
@@ -28,8 +25,8 @@ type deadlines struct {
 	answered, finished         bool
 }
 
-func (d *deadlines) start(p *proxiedRequest, visitor http.ResponseWriter) {
-	d.request, d.visitor = p, visitor
+func (d *deadlines) start(p *proxiedRequest) {
+	d.request = p
 	if timeout := p.app.UpstreamTimeout; timeout > 0 {
 		d.upstreamTimer = time.AfterFunc(timeout, func() {
 			p.cancel(errUpstreamTimeout.Because("app %s sent no reply within its upstream_timeout of %s", p.app.Name, timeout))
@@ -43,6 +40,12 @@ func (d *deadlines) markAnswered() {
 	defer d.mu.Unlock()
 	d.answered = true
 	d.stopUpstreamTimer()
+}
+
+func (d *deadlines) isAnswered() bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.answered
 }
 
 // finish must be called before the handler returns, after which its writer may not be used.
@@ -69,19 +72,12 @@ func (d *deadlines) stalled() bool {
 	return tooLong(d.writingSince) || !d.answered && tooLong(d.readingSince)
 }
 
-// interrupt ends a read from the visitor or a write to them, which a cancelled context does not.
+// interrupt ends a write to the visitor, which a cancelled context does not.
 func (d *deadlines) interrupt() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.finished {
-		return
-	}
-	controller := http.NewResponseController(d.visitor)
-	if !d.readingSince.IsZero() {
-		_ = controller.SetReadDeadline(time.Now())
-	}
-	if !d.writingSince.IsZero() {
-		_ = controller.SetWriteDeadline(time.Now())
+	if d.answered && !d.finished {
+		_ = http.NewResponseController(d.request.visitor).SetWriteDeadline(time.Now())
 	}
 }
 
@@ -102,37 +98,4 @@ func (d *deadlines) setWriting(since time.Time) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.writingSince = since
-}
-
-// timedRequestBody reports the time that is spent waiting for the visitor to send.
-type timedRequestBody struct {
-	io.ReadCloser
-	deadlines *deadlines
-	ended     bool
-}
-
-func (b *timedRequestBody) Read(p []byte) (int, error) {
-	// The transport reads once more after the end. By then a quick reply may have made
-	// the server close the body, and that error would cut the reply off.
-	if b.ended {
-		return 0, io.EOF
-	}
-	b.deadlines.setReading(time.Now())
-	defer b.deadlines.setReading(time.Time{})
-	n, err := b.ReadCloser.Read(p)
-	b.ended = errors.Is(err, io.EOF)
-	return n, err
-}
-
-// timedReplyBody reports the time between reads, which is spent writing to the visitor.
-type timedReplyBody struct {
-	io.ReadCloser
-	deadlines *deadlines
-}
-
-func (b timedReplyBody) Read(p []byte) (int, error) {
-	b.deadlines.setWriting(time.Time{})
-	n, err := b.ReadCloser.Read(p)
-	b.deadlines.setWriting(time.Now())
-	return n, err
 }

@@ -10,18 +10,13 @@ import (
 	"net/http/httptrace"
 	"net/http/httputil"
 	"net/url"
-	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"syscall"
 	"time"
 
-	"github.com/foyer-auth/foyer/core/backend"
 	"github.com/foyer-auth/foyer/host/internal/access"
 	"github.com/foyer-auth/foyer/host/internal/config"
-	"github.com/foyer-auth/foyer/host/internal/cookie"
-	"github.com/foyer-auth/foyer/host/internal/credential"
 	"github.com/foyer-auth/foyer/host/internal/fault"
 	"github.com/foyer-auth/foyer/host/internal/live"
 )
@@ -78,70 +73,80 @@ func (g *Gateway) Serve(w http.ResponseWriter, r *http.Request, snapshot *live.S
 	case route.Upstream == nil:
 		g.whoami(w, r, app, decision)
 	default:
-		p := &proxiedRequest{Gateway: g, snapshot: snapshot, app: app, req: req, decision: decision, route: route, path: req.Path}
+		p := &proxiedRequest{
+			openRequest: openRequest{Gateway: g, app: app, req: req, decision: decision},
+			snapshot:    snapshot, route: route, path: req.Path, visitor: w,
+		}
 		if route.StripPath {
 			p.path = cmp.Or(rest, "/")
 		}
-		p.forward(w, r)
+		p.forward(r)
 	}
 }
 
 // proxiedRequest is one request on its way through the proxy.
 type proxiedRequest struct {
-	*Gateway
+	openRequest
 	snapshot *live.Snapshot
-	app      *live.App
-	req      access.Request
-	decision Decision
 	route    *config.Route
 	// path is the raw path for the upstream.
-	path   string
-	cancel context.CancelCauseFunc
-	// watchTimer starts the watch of a request that is not over quickly.
-	watchTimer *time.Timer
-	// endless is set for a WebSocket or an event stream, which a shutdown cannot wait for.
-	endless atomic.Bool
+	path    string
+	visitor http.ResponseWriter
 
-	transport *http.Transport
+	reverse   httputil.ReverseProxy
+	pool      *pool
 	deadlines deadlines
+	// upload is nil if the request has no body.
+	upload    *upload
+	replyBody replyBody
 	// waitingCount is the app's count that this request is in, until the reply's headers come.
 	waitingCount *atomic.Int64
 	connected    atomic.Bool
 }
 
-func (p *proxiedRequest) forward(w http.ResponseWriter, r *http.Request) {
+func (p *proxiedRequest) forward(r *http.Request) {
 	var err error
 	if p.waitingCount, err = p.proxy.waiting.acquire(p.app); err != nil {
-		p.refuseAndClose(w, r, err)
+		p.refuseAndClose(p.visitor, r, p.app, err)
 		return
 	}
 	defer p.stopWaiting()
 
 	ctx, cancel := context.WithCancelCause(r.Context())
 	defer cancel(nil)
+	trace := &httptrace.ClientTrace{GotConn: p.gotConn}
+	if r.ContentLength != 0 && r.Body != nil {
+		p.upload = newUpload(ctx, p, r)
+		trace.WroteRequest = p.upload.wroteRequest
+		defer p.upload.finish()
+	}
 	p.cancel = func(cause error) {
 		cancel(cause)
 		p.deadlines.interrupt()
+		if p.upload != nil {
+			p.upload.release()
+		}
 	}
-	p.deadlines.start(p, w)
+	p.deadlines.start(p)
 	defer p.deadlines.finish()
-	p.watchTimer = time.AfterFunc(watchInterval, func() { p.watch(ctx) })
+	p.stalled = p.deadlines.stalled
+	p.startWatch(ctx)
 	defer p.watchTimer.Stop()
 
-	p.transport = p.proxy.transports.get(p.app.App, p.route.Upstream, isWebSocketUpgrade(r.Header))
-	proxy := httputil.ReverseProxy{
-		Transport: p, BufferPool: p.proxy.buffers, ErrorLog: p.proxy.errorLog,
+	p.pool = p.proxy.transports.get(p.app.App, p.route.Upstream, r.Header)
+	p.reverse = httputil.ReverseProxy{
+		Transport: p.pool, BufferPool: p.proxy.buffers, ErrorLog: p.proxy.errorLog,
 		Rewrite: p.rewrite, ModifyResponse: p.modifyResponse, ErrorHandler: p.handleError,
 	}
-	proxy.ServeHTTP(w, r.WithContext(ctx))
+	w := &interimWriter{ResponseWriter: p.visitor, request: p, http10: !r.ProtoAtLeast(1, 1)}
+	p.reverse.ServeHTTP(w, r.WithContext(httptrace.WithClientTrace(ctx, trace)))
 }
 
-// RoundTrip adds to the trace that ReverseProxy makes for each request. A second trace would be merged with it by reflection.
-func (p *proxiedRequest) RoundTrip(r *http.Request) (*http.Response, error) {
-	if trace := httptrace.ContextClientTrace(r.Context()); trace != nil {
-		trace.GotConn = func(httptrace.GotConnInfo) { p.connected.Store(true) }
+func (p *proxiedRequest) gotConn(info httptrace.GotConnInfo) {
+	p.connected.Store(true)
+	if conn, ok := info.Conn.(*http1Conn); ok {
+		conn.use(p.upload)
 	}
-	return p.transport.RoundTrip(r)
 }
 
 func (p *proxiedRequest) stopWaiting() {
@@ -151,139 +156,40 @@ func (p *proxiedRequest) stopWaiting() {
 	}
 }
 
-// Headers that an app may believe to come from its proxy. With the last two,
-// some frameworks would serve another path than the one that was judged.
-var proxyHeaders = []string{
-	credential.TokenHeader, "Proxy", "Forwarded", "X-Real-Ip", "X-Original-Method", "X-Original-Url", "X-Rewrite-Url",
-}
-
-// X-Auth-Request- is oauth2-proxy's prefix, which an app that has moved here may still trust.
-var proxyHeaderPrefixes = []string{"X-Forwarded-", "X-Auth-Request-"}
-
-func isProxyHeader(name string) bool {
-	hasPrefix := func(prefix string) bool {
-		return len(name) > len(prefix) && backend.LooksLike(name[:len(prefix)], prefix)
-	}
-	return slices.ContainsFunc(proxyHeaderPrefixes, hasPrefix) ||
-		slices.ContainsFunc(proxyHeaders, func(own string) bool { return backend.LooksLike(name, own) })
-}
-
-// rewrite runs after ReverseProxy has dropped the headers that Connection names.
-func (p *proxiedRequest) rewrite(pr *httputil.ProxyRequest) {
-	out := pr.Out
-	out.URL, out.Host, out.Trailer = upstreamURL(p.route.Upstream, p.path), cmp.Or(p.app.UpstreamHost, p.app.URL.Host), nil
-	out.URL.RawQuery, out.URL.ForceQuery = strings.ReplaceAll(pr.In.URL.RawQuery, " ", "%20"), pr.In.URL.ForceQuery
-
-	if out.Body != nil {
-		out.Body = &timedRequestBody{ReadCloser: out.Body, deadlines: &p.deadlines}
-	}
-
-	header := out.Header
-	for name := range header {
-		if isProxyHeader(name) {
-			delete(header, name)
-		}
-	}
-	// After any other upgrade, such as h2c, further requests would pass unjudged.
-	if header["Upgrade"] != nil && !isWebSocketUpgrade(header) {
-		delete(header, "Upgrade")
-		delete(header, "Connection")
-	}
-	setAppHeaders(header, p.app, p.decision)
-
-	forwarded := []string{p.snapshot.ClientAddress(pr.In).String(), p.app.URL.Host, p.app.URL.Scheme}
-	header["X-Forwarded-For"] = forwarded[0:1:1]
-	header["X-Forwarded-Host"] = forwarded[1:2:2]
-	header["X-Forwarded-Proto"] = forwarded[2:3:3]
-	if p.route.StripPath && p.route.Path != "" {
-		header.Set("X-Forwarded-Prefix", (&url.URL{Path: p.route.Path}).EscapedPath())
-	}
-}
-
-func isWebSocketUpgrade(header http.Header) bool {
-	return strings.EqualFold(header.Get("Upgrade"), "websocket")
-}
-
-// setAppHeaders gives a request the verified identity headers, and removes Foyer's
-// credentials.
-func setAppHeaders(header http.Header, app *live.App, decision Decision) {
-	for name := range header {
-		if app.IsIdentityHeader(name) {
-			delete(header, name)
-		}
-	}
-	delete(header, credential.TokenHeader)
-	if cookies := cookie.Others(header); cookies != "" {
-		header["Cookie"] = []string{cookies}
-	} else {
-		delete(header, "Cookie")
-	}
-	if values := authorization(header, decision.headers); len(values) > 0 {
-		header["Authorization"] = values
-	} else {
-		delete(header, "Authorization")
-	}
-	addSignedHeaders(header, app, decision.headers)
-}
-
-func addSignedHeaders(header http.Header, app *live.App, signed *credential.SignedHeaders) {
-	if signed == nil {
-		return
-	}
-	for i, name := range app.IdentityHeaders {
-		if signed.Values[i] != "" {
-			header[name] = signed.Values[i : i+1 : i+1]
-		}
-	}
-}
-
-func (p *proxiedRequest) modifyResponse(resp *http.Response) error {
-	p.stopWaiting()
-	p.deadlines.markAnswered()
-	if resp.StatusCode != http.StatusSwitchingProtocols {
-		resp.Body = timedReplyBody{resp.Body, &p.deadlines}
-	}
-	if cookies := resp.Header["Set-Cookie"]; cookies != nil {
-		resp.Header["Set-Cookie"] = slices.DeleteFunc(cookies, cookie.IsOwn)
-	}
-	if resp.StatusCode == http.StatusSwitchingProtocols || strings.HasPrefix(resp.Header.Get("Content-Type"), "text/event-stream") {
-		p.endless.Store(true)
-		if p.watchTimer.Stop() {
-			p.watchTimer.Reset(0)
-		}
-	}
-	return nil
-}
-
 var errUpstream = fault.New(http.StatusBadGateway, "app_unavailable", "The app is not answering. Try again shortly.")
 
-func (p *proxiedRequest) handleError(w http.ResponseWriter, r *http.Request, err error) {
+func (p *proxiedRequest) handleError(_ http.ResponseWriter, r *http.Request, err error) {
 	p.deadlines.finish()
 	if r.Context().Err() != nil && !p.connected.Load() {
 		// A dial outlives its request, and would hold a descriptor that nothing counts. This ends it.
-		p.transport.CloseIdleConnections()
-	}
-	if refusal, refused := errors.AsType[*fault.Error](context.Cause(r.Context())); refused {
-		p.refuseAndClose(w, r, refusal)
-		return
-	}
-	if r.Context().Err() != nil {
-		w.WriteHeader(http.StatusBadGateway) // the visitor has disconnected, so there is nobody to explain it to
-		return
+		p.pool.CloseIdleConnections()
 	}
 	if withURL, ok := errors.AsType[*url.Error](err); ok {
 		err = withURL.Err // its URL may hold a secret
 	}
-	refusal := errUpstream
-	if errors.Is(err, syscall.EMFILE) {
-		refusal = errTooManyWaiting // a burst of visitors has taken our descriptors, and the app was not asked
+	refusal, refused := errors.AsType[*fault.Error](context.Cause(r.Context()))
+	switch {
+	case refused:
+	case r.Context().Err() != nil:
+		if r.ProtoMajor == 1 {
+			p.visitor.Header().Set("Connection", "close")
+		}
+		p.visitor.WriteHeader(http.StatusBadGateway) // the visitor has disconnected, so there is nobody to explain it to
+		return
+	case p.upload != nil && p.upload.broken.Load():
+		refusal = errBadUpload
+	case errors.Is(err, syscall.EMFILE):
+		// A burst of visitors has taken our descriptors, and the app was not asked.
+		refusal = errTooManyWaiting.Because("app %s: %w", p.app.Name, err)
+	default:
+		refusal = errUpstream.Because("app %s: %w", p.app.Name, err)
 	}
-	p.refuseAndClose(w, r, refusal.Because("app %s: %w", p.app.Name, err))
+	p.refuseAndClose(p.visitor, r, p.app, refusal)
 }
 
 // refuseAndClose also frees the visitor's descriptor, which an idle connection would hold for minutes.
-func (p *proxiedRequest) refuseAndClose(w http.ResponseWriter, r *http.Request, err error) {
-	out := p.reply(w, r, p.app)
+func (g *Gateway) refuseAndClose(w http.ResponseWriter, r *http.Request, app *live.App, err error) {
+	out := g.reply(w, r, app)
 	if r.ProtoMajor == 1 {
 		w.Header().Set("Connection", "close")
 		// The server reads some of an unsent body before it closes.

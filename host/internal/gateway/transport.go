@@ -2,14 +2,10 @@ package gateway
 
 import (
 	"cmp"
-	"context"
-	"crypto/tls"
-	"crypto/x509"
-	"encoding/pem"
-	"fmt"
-	"net"
 	"net/http"
 	"net/url"
+	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/maypok86/otter/v2"
@@ -18,103 +14,111 @@ import (
 )
 
 const (
-	// connectTimeout bounds a dial, and then a TLS handshake.
-	connectTimeout = 10 * time.Second
 	// maxTransports bounds the pools that are left over from earlier configurations.
 	maxTransports = 10_000
+	// grpcPingInterval is above the 5 minutes that gRPC servers demand by default. They close a
+	// connection that pings more often, with all its calls.
+	grpcPingInterval = 6 * time.Minute
 )
 
 // transportKey is all that decides how a connection to an upstream is made.
 type transportKey struct {
 	scheme, address string
 	ca, serverName  string
+	webSocket, grpc bool
 }
 
 // transports has a pool of connections for each upstream. A reload keeps them.
 type transports struct {
-	pools   *otter.Cache[transportKey, *http.Transport]
+	pools   *otter.Cache[transportKey, *pool]
 	maxIdle int
+	// maxSilence is how long an HTTP/2 connection may send nothing, even when pinged, and stay in use.
+	maxSilence time.Duration
 }
 
 func newTransports(descriptors int) transports {
 	return transports{
-		pools:   otter.Must(&otter.Options[transportKey, *http.Transport]{MaximumSize: maxTransports}),
-		maxIdle: min(256, descriptors/16),
+		pools:      otter.Must(&otter.Options[transportKey, *pool]{MaximumSize: maxTransports}),
+		maxIdle:    min(256, descriptors/16),
+		maxSilence: 25 * time.Second,
 	}
 }
 
-func (t transports) get(app *config.App, upstream *url.URL, upgrade bool) *http.Transport {
+// pool holds the connections to one upstream.
+type pool struct {
+	*http.Transport
+	grpc bool
+	// unansweredSince is when the first gRPC call since the latest reply began, or nil.
+	unansweredSince atomic.Pointer[time.Time]
+}
+
+func (p *pool) RoundTrip(r *http.Request) (*http.Response, error) {
+	if !p.grpc {
+		return p.Transport.RoundTrip(r)
+	}
+	p.unansweredSince.CompareAndSwap(nil, new(time.Now()))
+	resp, err := p.Transport.RoundTrip(r)
+	if err == nil {
+		p.unansweredSince.Store(nil)
+	}
+	return resp, err
+}
+
+// get returns the pool for a request with these headers.
+func (t transports) get(app *config.App, upstream *url.URL, header http.Header) *pool {
 	key := transportKey{scheme: upstream.Scheme, address: upstream.Host}
-	switch {
-	case key.scheme == "unix":
+	switch key.scheme {
+	case "unix":
 		key.address = upstream.Path
-	case key.scheme == "https":
+	case "https":
 		key.ca, key.serverName = app.UpstreamCA, (&url.URL{Host: cmp.Or(app.UpstreamHost, upstream.Host)}).Hostname()
-	case upgrade: // a WebSocket needs HTTP/1.1
-		key.scheme = "http"
+		fallthrough
+	case "h2c":
+		key.webSocket, key.grpc = isWebSocketUpgrade(header), isGRPC(header)
 	}
-	transport, found := t.pools.GetIfPresent(key)
-	if !found {
-		transport, _ = t.pools.SetIfAbsent(key, t.newTransport(key))
+	found, ok := t.pools.GetIfPresent(key)
+	if !ok {
+		found, _ = t.pools.SetIfAbsent(key, t.newPool(key))
 	}
-	return transport
+	// A gRPC server cannot be pinged in time. So when its calls go unanswered, new calls get new
+	// connections, and those under way keep theirs.
+	if since := found.unansweredSince.Load(); since != nil && time.Since(*since) > t.maxSilence {
+		fresh := t.newPool(key)
+		if found.unansweredSince.CompareAndSwap(since, nil) {
+			t.pools.Set(key, fresh)
+			return fresh
+		}
+	}
+	return found
 }
 
-func (t transports) newTransport(key transportKey) *http.Transport {
-	dialer := &net.Dialer{Timeout: connectTimeout}
+func isGRPC(header http.Header) bool {
+	return strings.HasPrefix(header.Get("Content-Type"), "application/grpc")
+}
+
+func (t transports) newPool(key transportKey) *pool {
+	pingAfter := t.maxSilence * 2 / 5
 	transport := &http.Transport{
-		DialContext:           dialer.DialContext,
-		TLSHandshakeTimeout:   connectTimeout,
-		ForceAttemptHTTP2:     true,
+		DialContext:           key.dial,
+		DialTLSContext:        key.tlsDialer(),
+		Protocols:             new(http.Protocols),
+		HTTP2:                 &http.HTTP2Config{SendPingTimeout: pingAfter, PingTimeout: t.maxSilence - pingAfter},
 		MaxIdleConnsPerHost:   t.maxIdle,
 		IdleConnTimeout:       90 * time.Second,
 		ExpectContinueTimeout: time.Second,
 		DisableCompression:    true,
 	}
-	switch key.scheme {
-	case "unix":
-		transport.DialContext = func(ctx context.Context, _, _ string) (net.Conn, error) {
-			return dialer.DialContext(ctx, "unix", key.address)
-		}
-	case "h2c":
-		transport.Protocols = new(http.Protocols)
-		transport.Protocols.SetUnencryptedHTTP2(true)
-	case "https":
-		transport.TLSClientConfig = tlsConfig(key.ca, key.serverName)
+	if key.grpc {
+		transport.HTTP2.SendPingTimeout = grpcPingInterval
 	}
-	return transport
-}
-
-// tlsConfig trusts the system's CAs if ca is empty. Otherwise it accepts a server that
-// presents one of ca's certificates itself, or one that they have signed for serverName.
-func tlsConfig(ca, serverName string) *tls.Config {
-	if ca == "" {
-		return &tls.Config{ServerName: serverName}
-	}
-	roots, pinned := x509.NewCertPool(), map[string]bool{}
-	roots.AppendCertsFromPEM([]byte(ca))
-	for block, rest := pem.Decode([]byte(ca)); block != nil; block, rest = pem.Decode(rest) {
-		pinned[string(block.Bytes)] = true
-	}
-	verify := func(state tls.ConnectionState) error {
-		leaf, intermediates := state.PeerCertificates[0], x509.NewCertPool()
-		if pinned[string(leaf.Raw)] {
-			return nil
-		}
-		for _, certificate := range state.PeerCertificates[1:] {
-			intermediates.AddCert(certificate)
-		}
-		if _, err := leaf.Verify(x509.VerifyOptions{DNSName: serverName, Roots: roots, Intermediates: intermediates}); err != nil {
-			return fmt.Errorf("the server's certificate is not trusted by upstream_ca: %w", err)
-		}
-		return nil
-	}
-	//nolint:gosec // verify replaces the usual check
-	return &tls.Config{ServerName: serverName, VerifyConnection: verify, InsecureSkipVerify: true}
+	transport.Protocols.SetHTTP1(!key.isH2C())
+	transport.Protocols.SetHTTP2(key.scheme == "https")
+	transport.Protocols.SetUnencryptedHTTP2(key.isH2C())
+	return &pool{Transport: transport, grpc: key.grpc}
 }
 
 func (t transports) closeIdle() {
-	for transport := range t.pools.Values() {
-		transport.CloseIdleConnections()
+	for pool := range t.pools.Values() {
+		pool.CloseIdleConnections()
 	}
 }

@@ -5,11 +5,14 @@ import (
 	"context"
 	"net/http"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/foyer-auth/foyer/core/backend"
+	"github.com/foyer-auth/foyer/host/internal/access"
 	"github.com/foyer-auth/foyer/host/internal/credential"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/live"
 )
 
 const (
@@ -23,25 +26,54 @@ const (
 
 var errAccessChanged = fault.Forbidden("Your access changed while this request was under way. Send it again.")
 
+// openRequest is a request that has passed, and that an app is still serving.
+type openRequest struct {
+	*Gateway
+	app      *live.App
+	req      access.Request
+	decision Decision
+	// cancel ends the request. Its cause is nil at a shutdown.
+	cancel context.CancelCauseFunc
+	// stalled reports whether the visitor has held the request up for too long. It may be nil.
+	stalled func() bool
+
+	// watchTimer starts the watch of a request that is not over quickly.
+	watchTimer *time.Timer
+	// endless is set for a WebSocket or an event stream, which a shutdown cannot wait for.
+	endless atomic.Bool
+}
+
+func (o *openRequest) startWatch(ctx context.Context) {
+	o.watchTimer = time.AfterFunc(watchInterval, func() { o.watch(ctx) })
+}
+
+// markEndless also starts the watch at once.
+func (o *openRequest) markEndless() {
+	o.endless.Store(true)
+	if o.watchTimer.Stop() {
+		o.watchTimer.Reset(0)
+	}
+}
+
 // watch ends a request that is still open when it would no longer pass, or its visitor has stalled.
-func (p *proxiedRequest) watch(ctx context.Context) {
+func (o *openRequest) watch(ctx context.Context) {
 	ticker := time.NewTicker(watchInterval)
 	defer ticker.Stop()
-	closing := p.closing
+	closing := o.closing
 	var failingSince time.Time
 	for {
-		changed := p.credentials.Changed() // before the check, so that a change during it is not missed
-		switch err := p.authorizeAgain(ctx); {
-		case closing == nil && p.endless.Load():
-			p.cancel(nil)
+		changed := o.credentials.Changed() // before the check, so that a change during it is not missed
+		switch err := o.authorizeAgain(ctx); {
+		case closing == nil && o.endless.Load():
+			o.cancel(nil)
 			return
-		case p.deadlines.stalled():
-			p.cancel(errStalled)
+		case o.stalled != nil && o.stalled():
+			o.cancel(errStalled)
 			return
 		case err == nil:
 			failingSince = time.Time{}
 		case !isPassingFailure(err) || !failingSince.IsZero() && time.Since(failingSince) > maxUnchecked:
-			p.cancel(fault.Of(err))
+			o.cancel(fault.Of(err))
 			return
 		case failingSince.IsZero():
 			failingSince = time.Now()
@@ -62,24 +94,24 @@ func isPassingFailure(err error) bool {
 	return refusal.Status == http.StatusServiceUnavailable && refusal != credential.ErrGraceOver
 }
 
-func (p *proxiedRequest) authorizeAgain(ctx context.Context) error {
-	app := p.live.Current().App(p.app.URL.Host)
+func (o *openRequest) authorizeAgain(ctx context.Context) error {
+	app := o.live.Current().App(o.app.URL.Host)
 	if app == nil {
 		return errAccessChanged
 	}
-	now := p.decide(ctx, app, p.req, false)
-	if now.Err != nil || !p.decision.Identified() {
+	now := o.decide(ctx, app, o.req, false)
+	if now.Err != nil || !o.decision.Identified() {
 		return now.Err
 	}
 	// The app keeps the identity that it was given at the start, even on a public path.
 	if !now.Identified() {
 		return cmp.Or[error](now.lookupErr, errAccessChanged)
 	}
-	if now.Caller != p.decision.Caller && !stillHolds(p.decision.Caller.IdentityFor(p.app.App), now.Caller.IdentityFor(app.App)) {
+	if now.Caller != o.decision.Caller && !stillHolds(o.decision.Caller.IdentityFor(o.app.App), now.Caller.IdentityFor(app.App)) {
 		return errAccessChanged
 	}
 	lost := func(role string) bool { return !slices.Contains(now.Caller.Roles, role) }
-	if getsRoles(p.app) && slices.ContainsFunc(p.decision.Caller.Roles, lost) {
+	if getsRoles(o.app) && slices.ContainsFunc(o.decision.Caller.Roles, lost) {
 		return errAccessChanged
 	}
 	return nil

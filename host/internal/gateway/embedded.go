@@ -1,0 +1,190 @@
+package gateway
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"maps"
+	"net"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/foyer-auth/foyer/host/internal/access"
+	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/live"
+)
+
+// refusalTime is how long a handler whose access has ended has to return, so that the visitor can be told why.
+const refusalTime = 2 * time.Second
+
+// ServeEmbedded passes an allowed request to an embedding app's handler. As in the proxy, the
+// reply gets the app's cache_control, and ends when its access does.
+func (g *Gateway) ServeEmbedded(
+	w http.ResponseWriter, r *http.Request, next http.Handler, app *live.App, req access.Request, decision Decision,
+) {
+	req.Header = req.Header.Clone() // the watch reads it, and the handler may change it
+	ctx, cancel := context.WithCancelCause(r.Context())
+	defer cancel(nil)
+	// The watch has its own context, because a hijacked connection may outlive the handler.
+	watching, stopWatching := context.WithCancel(context.Background())
+	e := &embeddedReply{ResponseWriter: w, stopWatching: stopWatching}
+	e.open = openRequest{Gateway: g, app: app, req: req, decision: decision, cancel: func(cause error) {
+		e.end(cause)
+		cancel(cause)
+	}}
+	e.open.startWatch(watching)
+	defer e.finish()
+
+	outerHeader := maps.Clone(w.Header())
+	next.ServeHTTP(e, r.WithContext(ctx))
+
+	switch begun, ended := e.finish(); {
+	case ended == nil && !begun:
+		e.open.addCacheControl(w.Header())
+	case ended != nil && !begun:
+		clear(w.Header())
+		maps.Copy(w.Header(), outerHeader)
+		g.refuseAndClose(w, r, app, ended)
+	case ended != nil && e.mustAbort && r.Context().Value(http.ServerContextKey) != nil:
+		panic(http.ErrAbortHandler) // or the part that was sent would look like a whole reply
+	}
+}
+
+// embeddedReply is the writer of an embedding app's handler. It has every ability that the
+// writers of net/http have, since handlers ask for those by type assertion.
+type embeddedReply struct {
+	http.ResponseWriter
+	open         openRequest
+	stopWatching context.CancelFunc
+
+	mu              sync.Mutex
+	begun, finished bool
+	hijacked        net.Conn
+	// ended says why the reply was ended from outside.
+	ended error
+	// mustAbort is set if the writer has no deadlines by which to break the reply off.
+	mustAbort bool
+}
+
+var errShuttingDown = fault.ErrUnavailable.Because("Foyer is shutting down")
+
+func (e *embeddedReply) end(cause error) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.ended = cmp.Or[error](cause, errShuttingDown)
+	switch controller := http.NewResponseController(e.ResponseWriter); {
+	case e.hijacked != nil:
+		_ = e.hijacked.Close()
+	case e.finished:
+	case e.begun:
+		_ = controller.SetReadDeadline(time.Now())
+		e.mustAbort = errors.Is(controller.SetWriteDeadline(time.Now()), http.ErrNotSupported)
+	default:
+		_ = controller.SetReadDeadline(time.Now())
+		_ = controller.SetWriteDeadline(time.Now().Add(refusalTime))
+	}
+}
+
+// finish must be called before the handler returns, after which its writer may not be used.
+func (e *embeddedReply) finish() (begun bool, ended error) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.finished = true
+	if e.hijacked == nil {
+		e.closeWatch()
+	}
+	return e.begun, e.ended
+}
+
+func (e *embeddedReply) closeWatch() {
+	e.open.watchTimer.Stop()
+	e.stopWatching()
+}
+
+// begin comes before anything is sent, and fails once the reply has been ended.
+func (e *embeddedReply) begin() error {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.ended == nil && !e.begun {
+		e.begun = true
+		e.open.addCacheControl(e.Header())
+		if isEventStream(e.Header()) {
+			e.open.markEndless()
+		}
+	}
+	return e.ended
+}
+
+func (e *embeddedReply) Unwrap() http.ResponseWriter { return e.ResponseWriter }
+
+func (e *embeddedReply) WriteHeader(status int) {
+	if status < http.StatusOK || e.begin() == nil {
+		e.ResponseWriter.WriteHeader(status)
+	}
+}
+
+func (e *embeddedReply) Write(p []byte) (int, error) {
+	if err := e.begin(); err != nil {
+		return 0, err
+	}
+	return e.ResponseWriter.Write(p)
+}
+
+// ReadFrom goes through Write, so that a download stops even where there are no deadlines.
+func (e *embeddedReply) ReadFrom(source io.Reader) (int64, error) {
+	buffer := e.open.proxy.buffers.Get()
+	defer e.open.proxy.buffers.Put(buffer)
+	return io.CopyBuffer(struct{ io.Writer }{e}, source, buffer)
+}
+
+func (e *embeddedReply) Flush() { _ = e.FlushError() }
+
+func (e *embeddedReply) FlushError() error {
+	if err := e.begin(); err != nil {
+		return err
+	}
+	return http.NewResponseController(e.ResponseWriter).Flush()
+}
+
+func (e *embeddedReply) Push(target string, options *http.PushOptions) error {
+	if pusher, ok := e.ResponseWriter.(http.Pusher); ok {
+		return pusher.Push(target, options)
+	}
+	return http.ErrNotSupported
+}
+
+func (e *embeddedReply) CloseNotify() <-chan bool {
+	if notifier, ok := e.ResponseWriter.(interface{ CloseNotify() <-chan bool }); ok {
+		return notifier.CloseNotify()
+	}
+	return nil
+}
+
+func (e *embeddedReply) Hijack() (net.Conn, *bufio.ReadWriter, error) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.ended != nil {
+		return nil, nil, e.ended
+	}
+	conn, buffered, err := http.NewResponseController(e.ResponseWriter).Hijack()
+	if err != nil {
+		return nil, nil, err
+	}
+	e.begun, e.hijacked = true, conn
+	e.open.markEndless()
+	return watchedConn{conn, e}, buffered, nil
+}
+
+// watchedConn is a hijacked connection, which is watched until the app closes it.
+type watchedConn struct {
+	net.Conn
+	reply *embeddedReply
+}
+
+func (c watchedConn) Close() error {
+	c.reply.closeWatch()
+	return c.Conn.Close()
+}

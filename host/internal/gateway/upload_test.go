@@ -1,0 +1,227 @@
+package gateway_test
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/foyer-auth/foyer/host/internal/nodetest"
+)
+
+// withPublicApp starts a node whose wiki is open to all, and proxied to a handler that speaks a protocol.
+func withPublicApp(t *testing.T, p protocol, app http.HandlerFunc) *nodetest.Node {
+	server, _ := p.serve(t, app)
+	return nodetest.New(t, "builtin:whoami", p.upstreamKeys(server, server.Listener.Addr().String()), "#wiki", "public: [/]")
+}
+
+// rawApp hands a function the connection as soon as a request's headers have come.
+func rawApp(serve func(conn net.Conn, upload io.Reader)) http.HandlerFunc {
+	return func(w http.ResponseWriter, _ *http.Request) {
+		conn, buffered, err := http.NewResponseController(w).Hijack()
+		if err != nil {
+			panic(err)
+		}
+		defer conn.Close()
+		serve(conn, buffered)
+	}
+}
+
+func receive[T any](t *testing.T, from <-chan T) T {
+	t.Helper()
+	select {
+	case value := <-from:
+		return value
+	case <-time.After(20 * time.Second):
+		t.Fatal("nothing happened")
+		panic("unreachable")
+	}
+}
+
+func TestAnAppThatHasFinishedItsReplyStillGetsTheWholeUpload(t *testing.T) {
+	t.Parallel()
+	const size = 8 << 20
+	for name, reply := range map[string]string{
+		"no body":      "204 No Content\r\n\r\n",
+		"with length":  "202 Accepted\r\nContent-Length: 2\r\n\r\nok",
+		"then closing": "202 Accepted\r\nConnection: close\r\nContent-Length: 2\r\n\r\nok",
+		"chunked":      "202 Accepted\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nok\r\n0\r\n\r\n",
+	} {
+		for _, p := range []protocol{http1, http1TLS} {
+			t.Run(name+", "+p.name, func(t *testing.T) {
+				t.Parallel()
+				arrived := make(chan int64, 1)
+				conn := rawRequest(t, withPublicApp(t, p, rawApp(func(conn net.Conn, upload io.Reader) {
+					_, _ = io.WriteString(conn, "HTTP/1.1 "+reply)
+					count, _ := io.CopyN(io.Discard, upload, size)
+					arrived <- count
+				})), "PUT /", fmt.Sprint("Content-Length: ", size))
+				_, err := bufio.NewReader(conn).ReadString('\n')
+				nodetest.Must(t, err)
+				time.Sleep(200 * time.Millisecond) // the transport gives an upload 50 ms
+				_, err = conn.Write(make([]byte, size))
+				nodetest.Must(t, err)
+				nodetest.Must(t, conn.(*net.TCPConn).CloseWrite())
+				if count := receive(t, arrived); count != size {
+					t.Errorf("the app got %d bytes", count)
+				}
+			})
+		}
+	}
+}
+
+func TestARefusalArrivesThoughTheAppClosesOnTheUpload(t *testing.T) {
+	t.Parallel()
+	n := withPublicApp(t, http1, rawApp(func(conn net.Conn, upload io.Reader) {
+		_, _ = io.CopyN(io.Discard, upload, 100<<10)
+		_, _ = io.WriteString(conn, "HTTP/1.1 413 Too Large\r\nContent-Length: 9000\r\n\r\n"+strings.Repeat("x", 9000))
+	}))
+	for range 50 {
+		n.Browser("nobody").Do(http.MethodPut, nodetest.Wiki, strings.Repeat("x", 4<<20)).Want(413, strings.Repeat("x", 9000))
+	}
+}
+
+func TestTheRestOfARefusedUploadIsNotTakenForARequest(t *testing.T) {
+	t.Parallel()
+	conn := rawRequest(t, withPublicApp(t, http1, rawApp(func(conn net.Conn, _ io.Reader) {
+		_, _ = io.WriteString(conn, "HTTP/1.1 403 Forbidden\r\nContent-Length: 0\r\n\r\n")
+	})), "PUT /", "Transfer-Encoding: chunked")
+	_, _ = io.WriteString(conn, "ff\r\nx")
+	if status, _ := readReply(t, conn); status != 403 {
+		t.Fatalf("got %d", status)
+	}
+	_, _ = io.WriteString(conn, "GET /_foyer/healthz HTTP/1.1\r\nHost: wiki.localhost\r\n\r\n")
+	if rest, err := io.ReadAll(conn); len(rest) > 0 || errors.Is(err, os.ErrDeadlineExceeded) {
+		t.Errorf("the connection stayed open: %q, %v", rest, err)
+	}
+}
+
+// pausedUpload sends one byte of an upload and no more, and returns the reply's status and its body or error.
+func pausedUpload(t *testing.T, visitor protocol, n *nodetest.Node) string {
+	front, client := visitor.serve(t, n)
+	rest, never := io.Pipe()
+	defer never.Close()
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodPut, front.URL, io.MultiReader(strings.NewReader("x"), rest))
+	nodetest.Must(t, err)
+	request.Host = "wiki.localhost"
+	result := make(chan string, 1)
+	go func() {
+		reply, err := client.RoundTrip(request)
+		if err != nil {
+			result <- err.Error()
+			return
+		}
+		defer reply.Body.Close()
+		body, err := io.ReadAll(reply.Body)
+		if err != nil {
+			body = []byte("broken")
+		}
+		result <- fmt.Sprintf("%d %.2s", reply.StatusCode, body)
+	}()
+	return receive(t, result)
+}
+
+// abort breaks an exchange off at once. After a mere panic, an HTTP/1 server waits for the upload.
+func abort(w http.ResponseWriter) {
+	if conn, _, err := http.NewResponseController(w).Hijack(); err == nil {
+		_ = conn.Close()
+	}
+	panic(http.ErrAbortHandler)
+}
+
+func TestAVisitorWhoHasPausedHearsAtOnceHowTheAppEnded(t *testing.T) {
+	t.Parallel()
+	for want, end := range map[string]func(w http.ResponseWriter){
+		"200 ok": func(w http.ResponseWriter) { _ = http.NewResponseController(w).Flush(); _, _ = io.WriteString(w, "ok") },
+		"200 br": func(w http.ResponseWriter) { _ = http.NewResponseController(w).Flush(); abort(w) },
+		`502 {"`: abort,
+	} {
+		for _, visitor := range []protocol{http1, h2c} {
+			for _, app := range []protocol{http1, h2c} {
+				t.Run(want+", "+visitor.name+" to "+app.name, func(t *testing.T) {
+					t.Parallel()
+					n := withPublicApp(t, app, func(w http.ResponseWriter, r *http.Request) {
+						_ = http.NewResponseController(w).EnableFullDuplex()
+						_, _ = r.Body.Read(make([]byte, 1))
+						end(w)
+					})
+					if got := pausedUpload(t, visitor, n); got != want {
+						t.Errorf("got %q", got)
+					}
+				})
+			}
+		}
+	}
+}
+
+func TestAnHTTP2AppThatRefusesAndGoesOnReadingGetsAnError(t *testing.T) {
+	t.Parallel()
+	failure := make(chan error, 1)
+	got := pausedUpload(t, http1, withPublicApp(t, h2c, func(w http.ResponseWriter, r *http.Request) {
+		w.WriteHeader(http.StatusConflict)
+		_ = http.NewResponseController(w).Flush()
+		_, err := io.ReadAll(r.Body)
+		failure <- err
+	}))
+	if err := receive(t, failure); err == nil || got != "409 br" {
+		t.Errorf("the app got %v, and the visitor %q", err, got)
+	}
+}
+
+func TestAMalformedUploadIsAnErrorForTheAppAndTheVisitorsFault(t *testing.T) {
+	t.Parallel()
+	for _, early := range []bool{false, true} {
+		began, failure := make(chan struct{}), make(chan error, 1)
+		conn := rawRequest(t, withPublicApp(t, http1, func(w http.ResponseWriter, r *http.Request) {
+			if controller := http.NewResponseController(w); early {
+				_, _ = controller.EnableFullDuplex(), controller.Flush()
+			}
+			close(began)
+			_, err := io.ReadAll(r.Body)
+			failure <- err
+		}), "PUT /", "Transfer-Encoding: chunked")
+		receive(t, began)
+		replies := bufio.NewReader(conn)
+		if early {
+			_, _ = replies.Peek(1)
+		}
+		_, _ = io.WriteString(conn, "1\r\nx\r\nzz\r\n")
+		if err := receive(t, failure); err == nil {
+			t.Error("the app saw a clean end")
+		}
+		if reply, _ := io.ReadAll(replies); !early && !bytes.HasPrefix(reply, []byte("HTTP/1.1 400")) {
+			t.Errorf("got %s", reply)
+		}
+	}
+}
+
+func TestTrailersCannotSayWhatHeadersMayNot(t *testing.T) {
+	t.Parallel()
+	names := []string{"X-Sum", "X-User-Sub", "X_User_Sub", "X-Forwarded-For", "Cookie", "Authorization", "Host", "X-Http-Method-Override"}
+	conn := rawRequest(t, withPublicApp(t, http1, func(w http.ResponseWriter, r *http.Request) {
+		_, _ = io.ReadAll(r.Body)
+		_, _ = fmt.Fprint(w, r.Trailer)
+	}), "PUT /", "Transfer-Encoding: chunked", "Trailer: "+strings.Join(names, ", "))
+	_, _ = io.WriteString(conn, "1\r\nx\r\n0\r\n"+strings.Join(names, ": a\r\n")+": a\r\nX-User-Email: a\r\n\r\n")
+	if _, got := readReply(t, conn); got != "map[X-Sum:[a]]" {
+		t.Errorf("the app got %s", got)
+	}
+}
+
+func TestAnUpgradeDuringAnUploadIsRefused(t *testing.T) {
+	t.Parallel()
+	conn := rawRequest(t, withPublicApp(t, http1, rawApp(func(conn net.Conn, upload io.Reader) {
+		_, _ = io.WriteString(conn, "HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\n")
+		_, _ = io.Copy(io.Discard, upload)
+	})), "GET /", "Connection: Upgrade", "Upgrade: websocket", "Content-Length: 10")
+	if status, _ := readReply(t, conn); status != 502 {
+		t.Errorf("got %d", status)
+	}
+}
