@@ -4,10 +4,12 @@ import (
 	"crypto/rand"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"net/url"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/foyer-auth/foyer/e2e/internal/chrome"
 )
@@ -33,6 +35,26 @@ func TestAppsInABrowser(t *testing.T) {
 			t.Run("another app's page makes a preflight and reads a 401", s.crossOrigin)
 		})
 	}
+}
+
+// serveOldFile answers as a file server does, with the query as further headers.
+func serveOldFile(w http.ResponseWriter, r *http.Request) {
+	maps.Copy(w.Header(), r.URL.Query())
+	http.ServeContent(w, r, r.URL.Path, time.Now().AddDate(-1, 0, 0), strings.NewReader("<!doctype html>Salaries"))
+}
+
+// This runs without TLS, because Chromium caches nothing from a server whose certificate it does not trust.
+func TestAFileDoesNotOpenFromTheCacheAfterASignOut(t *testing.T) {
+	s := newSite(t, plainFoyer)
+	s.serve(passwordProvider + twoApps)
+	s.AddUser("alice")
+	s.app.Mux.HandleFunc("/salaries.html", serveOldFile)
+	protected, cacheable := s.wiki("/salaries.html"), s.wiki("/salaries.html?Cache-Control=max-age%3D600")
+	tab := withPassword(chrome.New(t).Open(protected), "alice").Want(http.StatusOK, "Salaries")
+	tab.Open(cacheable).Want(http.StatusOK, "Salaries")
+	tab.Open(s.login("/logout")).Click("Sign out")
+	tab.Open(protected).Want(http.StatusOK, "Sign in").WantNo("Salaries")
+	tab.Open(cacheable).Want(http.StatusOK, "Salaries")
 }
 
 func (s *site) bookmark(t *testing.T) {

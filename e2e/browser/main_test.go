@@ -71,6 +71,8 @@ type site struct {
 	t    *testing.T
 	app  *rig.App
 	port int
+	// appLine is added to the proxy's file, for each app.
+	appLine string
 }
 
 // newSite picks addresses, which IdPs need before Foyer can start.
@@ -92,7 +94,7 @@ func (s *site) serve(environment string) {
 	case s.start != nil:
 		top, upstream = top+"trusted_proxies: [127.0.0.1/32]\n", ""
 		s.start(s.t, peer.Addresses{
-			Port: s.port, Apps: []string{"wiki", "mail"},
+			Port: s.port, Apps: []string{"wiki", "mail"}, AppLine: s.appLine,
 			Foyer: fmt.Sprintf("127.0.0.1:%d", s.Port), Upstream: strings.TrimPrefix(s.app.URL, "http://"),
 		})
 	case s.scheme == "https":

@@ -7,6 +7,9 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"os"
+	"path/filepath"
+	"regexp"
 	"strings"
 	"syscall"
 	"testing"
@@ -29,6 +32,7 @@ func TestTheShippedProxyFiles(t *testing.T) {
 	for _, f := range []front{nginx, caddy, haproxy, apache} {
 		t.Run(f.name, func(t *testing.T) {
 			p := proxied{site: newSite(t, f), idp: rig.NewIdP(t)}
+			p.appLine = cacheLineInManual(t, f)
 			p.serve(`
     roles:
       editor: {permissions: ["wiki:*"], members: {subjects: ["corp:editor"]}}
@@ -50,6 +54,7 @@ func TestTheShippedProxyFiles(t *testing.T) {
 			t.Run("a long list of groups arrives whole", p.manyGroups)
 			t.Run("a network is the visitor's real one", p.networks)
 			t.Run("git and WebDAV sign in with a token", p.basicAuth)
+			t.Run("the manual's line adds Cache-Control", p.cacheControl)
 			t.Run("nothing passes while Foyer is down", p.outage)
 		})
 	}
@@ -75,6 +80,27 @@ func (p proxied) forgedIdentity(t *testing.T) {
 					t.Errorf("the header arrived: %s", reply)
 				}
 			}
+		}
+	}
+}
+
+// cacheLineInManual returns the line that the manual adds to a proxy's file.
+func cacheLineInManual(t *testing.T, f front) string {
+	manual, err := os.ReadFile(filepath.Join(rig.Root, "docs", "proxies.md"))
+	rig.Must(t, err)
+	if row := regexp.MustCompile(`(?im)^\| ` + f.name + ".*? \\| `(.*Cache-Control.*)` \\|$").FindSubmatch(manual); row != nil {
+		return string(row[1])
+	}
+	t.Fatalf("the manual has no line for %s", f.name)
+	return ""
+}
+
+func (p proxied) cacheControl(t *testing.T) {
+	p.app.Mux.HandleFunc("/salaries.html", serveOldFile)
+	for query, want := range map[string]string{"": "[private, no-cache]", "?Cache-Control=max-age%3D5": "[max-age=5]"} {
+		reply := p.raw(t, "wiki", "GET /salaries.html"+query, p.alice)
+		if reply.wantStatus(http.StatusOK); fmt.Sprint(reply.Header["Cache-Control"]) != want {
+			t.Errorf("got %v, want %s", reply.Header, want)
 		}
 	}
 }

@@ -23,6 +23,8 @@ type Addresses struct {
 	Foyer, Upstream string
 	// NginxServer holds more directives for each app's server block.
 	NginxServer string
+	// AppLine goes beside the line that names each app's address.
+	AppLine string
 }
 
 func readProxyConfig(t testing.TB, name string) string {
@@ -32,8 +34,15 @@ func readProxyConfig(t testing.TB, name string) string {
 	return string(text)
 }
 
+var upstreamLine = regexp.MustCompile(`(?m)^.*127\.0\.0\.1:3000.*$`)
+
 // substitute makes the example's wiki the named app. first are further pairs, which take precedence.
 func (a Addresses) substitute(text, app string, first ...string) string {
+	if strings.Contains(text, "reverse_proxy") { // Caddy goes no further than that line
+		text = upstreamLine.ReplaceAllStringFunc(text, func(line string) string { return a.AppLine + "\n" + line })
+	} else {
+		text = upstreamLine.ReplaceAllStringFunc(text, func(line string) string { return line + "\n" + a.AppLine })
+	}
 	return strings.NewReplacer(append(first,
 		"login.example.com", fmt.Sprintf("login.localhost:%d", a.Port),
 		"wiki.example.com", fmt.Sprintf("%s.localhost:%d", app, a.Port),

@@ -41,14 +41,15 @@ func (g *Gateway) ServeEmbedded(
 	outerHeader := maps.Clone(w.Header())
 	next.ServeHTTP(e, r.WithContext(ctx))
 
-	switch begun, ended := e.finish(); {
-	case ended == nil && !begun:
+	e.finish()
+	switch {
+	case e.ended == nil && !e.begun:
 		e.open.addCacheControl(w.Header())
-	case ended != nil && !begun:
+	case !e.begun:
 		clear(w.Header())
 		maps.Copy(w.Header(), outerHeader)
-		g.refuseAndClose(w, r, app, ended)
-	case ended != nil && e.mustAbort && r.Context().Value(http.ServerContextKey) != nil:
+		g.refuseAndClose(w, r, app, e.ended)
+	case e.mustAbort && r.Context().Value(http.ServerContextKey) != nil:
 		panic(http.ErrAbortHandler) // or the part that was sent would look like a whole reply
 	}
 }
@@ -74,29 +75,30 @@ var errShuttingDown = fault.ErrUnavailable.Because("Foyer is shutting down")
 func (e *embeddedReply) end(cause error) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	e.ended = cmp.Or[error](cause, errShuttingDown)
-	switch controller := http.NewResponseController(e.ResponseWriter); {
-	case e.hijacked != nil:
+	if e.hijacked != nil {
 		_ = e.hijacked.Close()
-	case e.finished:
-	case e.begun:
-		_ = controller.SetReadDeadline(time.Now())
+	}
+	if e.hijacked != nil || e.finished {
+		return
+	}
+	e.ended = cmp.Or[error](cause, errShuttingDown)
+	controller := http.NewResponseController(e.ResponseWriter)
+	_ = controller.SetReadDeadline(time.Now())
+	if e.begun {
 		e.mustAbort = errors.Is(controller.SetWriteDeadline(time.Now()), http.ErrNotSupported)
-	default:
-		_ = controller.SetReadDeadline(time.Now())
+	} else {
 		_ = controller.SetWriteDeadline(time.Now().Add(refusalTime))
 	}
 }
 
 // finish must be called before the handler returns, after which its writer may not be used.
-func (e *embeddedReply) finish() (begun bool, ended error) {
+func (e *embeddedReply) finish() {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	e.finished = true
 	if e.hijacked == nil {
 		e.closeWatch()
 	}
-	return e.begun, e.ended
 }
 
 func (e *embeddedReply) closeWatch() {

@@ -21,7 +21,7 @@ type plainWriter struct {
 }
 
 // embed serves a handler as the middleware does, and starts alice's request to it.
-func embed(t *testing.T, p protocol, path string, app http.HandlerFunc) (disable func(), send func() (*http.Response, error)) {
+func embed(t *testing.T, p protocol, path string, app http.HandlerFunc) (disable func(), send func() (int, http.Header, io.Reader)) {
 	n := nodetest.New(t)
 	front, client := p.serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		wiki, req := n.Live.Current().App("wiki.localhost"), access.Request{Method: r.Method, Path: "/", Header: r.Header}
@@ -40,7 +40,12 @@ func embed(t *testing.T, p protocol, path string, app http.HandlerFunc) (disable
 			t.Error(err)
 		}
 	}
-	return disable, func() (*http.Response, error) { return client.RoundTrip(request) }
+	return disable, func() (int, http.Header, io.Reader) {
+		reply, err := client.RoundTrip(request)
+		nodetest.Must(t, err)
+		t.Cleanup(func() { _ = reply.Body.Close() })
+		return reply.StatusCode, reply.Header, reply.Body
+	}
 }
 
 func TestAnEmbeddedReplyIsBrokenOffWhenItsAccessEnds(t *testing.T) {
@@ -65,12 +70,10 @@ func TestAnEmbeddedReplyIsBrokenOffWhenItsAccessEnds(t *testing.T) {
 						w.(http.Flusher).Flush()
 						rest(w, r)
 					})
-					reply, err := send()
-					nodetest.Must(t, err)
-					defer reply.Body.Close()
+					_, _, reply := send()
 					disable()
 					receive(t, returned)
-					if _, err := io.ReadAll(reply.Body); err == nil {
+					if _, err := io.ReadAll(reply); err == nil {
 						t.Error("the reply looks whole")
 					}
 				})
@@ -86,11 +89,9 @@ func TestAnEmbeddedReplyGoesOnWhileItsAccessHolds(t *testing.T) {
 		time.Sleep(1500 * time.Millisecond) // until it is watched
 		_, _ = io.WriteString(w, "late")
 	})
-	reply, err := send()
-	nodetest.Must(t, err)
-	defer reply.Body.Close()
-	if body, err := io.ReadAll(reply.Body); string(body) != "late" || reply.Header.Get("Cache-Control") != "private, no-cache" {
-		t.Errorf("got %q, %v, %v", body, err, reply.Header)
+	_, header, reply := send()
+	if body, err := io.ReadAll(reply); string(body) != "late" || header.Get("Cache-Control") != "private, no-cache" {
+		t.Errorf("got %q, %v, %v", body, err, header)
 	}
 }
 
@@ -103,11 +104,9 @@ func TestAnEmbeddedLongPollIsRefusedWhenItsAccessEnds(t *testing.T) {
 		w.Header().Set("Content-Length", "6")
 		_, _ = io.WriteString(w, "secret")
 	})
-	reply, err := send()
-	nodetest.Must(t, err)
-	defer reply.Body.Close()
-	if body, err := io.ReadAll(reply.Body); reply.StatusCode != http.StatusUnauthorized || !json.Valid(body) {
-		t.Errorf("got %d %q, %v", reply.StatusCode, body, err)
+	status, _, reply := send()
+	if body, err := io.ReadAll(reply); status != http.StatusUnauthorized || !json.Valid(body) {
+		t.Errorf("got %d %q, %v", status, body, err)
 	}
 }
 
@@ -119,12 +118,10 @@ func TestAHijackedConnectionClosesWhenItsAccessEndsEvenAfterTheHandler(t *testin
 		_, _ = io.WriteString(conn, "HTTP/1.1 200 OK\r\n\r\n")
 		hijacked <- conn
 	})
-	reply, err := send()
-	nodetest.Must(t, err)
-	defer reply.Body.Close()
+	_, _, reply := send()
 	_, _ = io.WriteString(receive(t, hijacked), "open\n")
-	body := bufio.NewReader(reply.Body)
-	_, err = body.ReadString('\n')
+	body := bufio.NewReader(reply)
+	_, err := body.ReadString('\n')
 	nodetest.Must(t, err)
 	disable()
 	_, err = io.ReadAll(body)

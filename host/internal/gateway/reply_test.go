@@ -5,6 +5,7 @@ import (
 	"crypto/tls"
 	"fmt"
 	"io"
+	"maps"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -17,9 +18,7 @@ import (
 
 func TestCacheControlIsAddedOnlyWhereASignInIsNeededAndTheAppIsSilent(t *testing.T) {
 	n := withApp(t, func(w http.ResponseWriter, r *http.Request) {
-		for name, values := range r.URL.Query() {
-			w.Header()[name] = values
-		}
+		maps.Copy(w.Header(), r.URL.Query())
 	}, "#wiki", `public: [/open/]
         public_networks: [192.0.2.9]
         rules: [{path: /open/own, allow: {signed_in: true}}]

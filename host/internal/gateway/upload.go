@@ -102,7 +102,7 @@ func (u *upload) copyFromVisitor() {
 		deadlines.setReading(time.Now())
 		n, err := u.in.Body.Read(buffer)
 		deadlines.setReading(time.Time{})
-		u.received.Store(err == io.EOF) //nolint:errorlint // only io.EOF itself is a clean end
+		u.received.Store(err == io.EOF)
 		u.broken.Store(err != nil && !u.received.Load())
 		if n > 0 {
 			if _, err := u.writer.Write(buffer[:n]); err != nil {
