@@ -68,6 +68,24 @@ func TestANameThatLeadsToALaggingStandbyIsAnOutageThatEndsWithIt(t *testing.T) {
 	}
 }
 
+func TestAPoolerIsMadeToGiveUpItsSessionWithAStandby(t *testing.T) {
+	t.Parallel()
+	primary := rig.NewPostgres(t)
+	relay := rig.NewRelay(t, rig.FreePort(t), primary.NewStandby().Port)
+	db, _ := primary.At(relay.Port).Pooled(t, "transaction", 1)
+	const inRecovery = "SELECT pg_is_in_recovery()"
+	db.SQL(inRecovery)
+	relay.Switch(primary.Port)
+	if db.SQL(inRecovery) != "t" {
+		t.Fatal("the pooler gave it up by itself")
+	}
+	c := prepare(t)
+	refused := c.a.Configure(db.Config()+c.config).Try("", "account", "disable", "corp:alice")
+	if db.SQL(inRecovery) != "f" {
+		t.Errorf("the pooler still has it after %+v", refused)
+	}
+}
+
 func TestNodesFindThePrimaryAmongAURLsHosts(t *testing.T) {
 	t.Parallel()
 	primary := rig.NewPostgres(t)
