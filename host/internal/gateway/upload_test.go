@@ -94,8 +94,11 @@ func TestTheRestOfARefusedUploadIsNotTakenForARequest(t *testing.T) {
 		_, _ = io.WriteString(conn, "HTTP/1.1 403 Forbidden\r\nContent-Length: 0\r\n\r\n")
 	})), "PUT /", "Transfer-Encoding: chunked")
 	_, _ = io.WriteString(conn, "ff\r\nx")
-	if status, _ := readReply(t, conn); status != 403 {
-		t.Fatalf("got %d", status)
+	reply, err := http.ReadResponse(bufio.NewReader(conn), nil)
+	nodetest.Must(t, err)
+	defer reply.Body.Close()
+	if reply.StatusCode != http.StatusForbidden || !reply.Close {
+		t.Fatalf("got %+v", reply)
 	}
 	_, _ = io.WriteString(conn, "GET /_foyer/healthz HTTP/1.1\r\nHost: wiki.localhost\r\n\r\n")
 	if rest, err := io.ReadAll(conn); len(rest) > 0 || errors.Is(err, os.ErrDeadlineExceeded) {
