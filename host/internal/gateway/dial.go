@@ -16,11 +16,13 @@ const connectTimeout = 10 * time.Second
 // isH2C is false for a WebSocket, which needs HTTP/1.1.
 func (key transportKey) isH2C() bool { return key.scheme == "h2c" && !key.webSocket }
 
+var dialer = net.Dialer{Timeout: connectTimeout}
+
 func (key transportKey) dial(ctx context.Context, network, address string) (net.Conn, error) {
 	if key.scheme == "unix" {
 		network, address = "unix", key.address
 	}
-	conn, err := (&net.Dialer{Timeout: connectTimeout}).DialContext(ctx, network, address)
+	conn, err := dialer.DialContext(ctx, network, address)
 	if err != nil || key.isH2C() {
 		return conn, err
 	}
@@ -34,7 +36,7 @@ func (key transportKey) tlsDialer() func(ctx context.Context, network, address s
 		settings.NextProtos = []string{"h2", "http/1.1"}
 	}
 	return func(ctx context.Context, network, address string) (net.Conn, error) {
-		plain, err := (&net.Dialer{Timeout: connectTimeout}).DialContext(ctx, network, address)
+		plain, err := dialer.DialContext(ctx, network, address)
 		if err != nil {
 			return nil, err
 		}

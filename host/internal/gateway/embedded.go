@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/http"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/foyer-auth/foyer/host/internal/access"
@@ -31,7 +32,7 @@ func (g *Gateway) ServeEmbedded(
 	// The watch has its own context, because a hijacked connection may outlive the handler.
 	watching, stopWatching := context.WithCancel(context.Background())
 	e := &embeddedReply{ResponseWriter: w, stopWatching: stopWatching}
-	e.open = openRequest{Gateway: g, app: app, req: req, decision: decision, cancel: func(cause error) {
+	e.open = openRequest{Gateway: g, app: app, req: req, decision: decision, mustEnd: e.isOver, cancel: func(cause error) {
 		e.end(cause)
 		cancel(cause)
 	}}
@@ -54,8 +55,8 @@ func (g *Gateway) ServeEmbedded(
 	}
 }
 
-// embeddedReply is the writer of an embedding app's handler. It has every ability that the
-// writers of net/http have, since handlers ask for those by type assertion.
+// embeddedReply is the writer of an embedding app's handler. It has the optional methods of the
+// writers of net/http, since handlers ask for those by type assertion.
 type embeddedReply struct {
 	http.ResponseWriter
 	open         openRequest
@@ -85,7 +86,7 @@ func (e *embeddedReply) end(cause error) {
 	controller := http.NewResponseController(e.ResponseWriter)
 	_ = controller.SetReadDeadline(time.Now())
 	if e.begun {
-		e.mustAbort = errors.Is(controller.SetWriteDeadline(time.Now()), http.ErrNotSupported)
+		e.breakOff()
 	} else {
 		_ = controller.SetWriteDeadline(time.Now().Add(refusalTime))
 	}
@@ -95,15 +96,24 @@ func (e *embeddedReply) end(cause error) {
 func (e *embeddedReply) finish() {
 	e.mu.Lock()
 	defer e.mu.Unlock()
+	if e.ended != nil && e.begun {
+		e.breakOff() // the handler may have set a later deadline
+	}
 	e.finished = true
-	if e.hijacked == nil {
-		e.closeWatch()
+	if !e.isOpen() {
+		e.open.watchTimer.Stop()
+		e.stopWatching()
 	}
 }
 
-func (e *embeddedReply) closeWatch() {
-	e.open.watchTimer.Stop()
-	e.stopWatching()
+func (e *embeddedReply) breakOff() {
+	e.mustAbort = errors.Is(http.NewResponseController(e.ResponseWriter).SetWriteDeadline(time.Now()), http.ErrNotSupported)
+}
+
+func (e *embeddedReply) isOver() bool {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.finished && !e.isOpen()
 }
 
 // begin comes before anything is sent, and fails once the reply has been ended.
@@ -134,6 +144,8 @@ func (e *embeddedReply) Write(p []byte) (int, error) {
 	}
 	return e.ResponseWriter.Write(p)
 }
+
+func (e *embeddedReply) WriteString(s string) (int, error) { return e.Write([]byte(s)) }
 
 // ReadFrom goes through Write, so that a download stops even where there are no deadlines.
 func (e *embeddedReply) ReadFrom(source io.Reader) (int64, error) {
@@ -177,16 +189,16 @@ func (e *embeddedReply) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 	}
 	e.begun, e.hijacked = true, conn
 	e.open.markEndless()
-	return watchedConn{conn, e}, buffered, nil
+	return conn, buffered, nil
 }
 
-// watchedConn is a hijacked connection, which is watched until the app closes it.
-type watchedConn struct {
-	net.Conn
-	reply *embeddedReply
-}
-
-func (c watchedConn) Close() error {
-	c.reply.closeWatch()
-	return c.Conn.Close()
+// isOpen reports whether the connection was hijacked, and is known to be still open. It asks the socket,
+// since a wrapper would hide the connection's type from the app.
+func (e *embeddedReply) isOpen() bool {
+	socket, ok := socketOf(e.hijacked).(syscall.Conn)
+	if !ok {
+		return false
+	}
+	raw, err := socket.SyscallConn()
+	return err == nil && raw.Control(func(uintptr) {}) == nil
 }

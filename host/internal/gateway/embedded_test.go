@@ -52,6 +52,10 @@ func TestAnEmbeddedReplyIsBrokenOffWhenItsAccessEnds(t *testing.T) {
 	t.Parallel()
 	for name, rest := range map[string]http.HandlerFunc{
 		"waits for its context": func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() },
+		"renews its deadline": func(w http.ResponseWriter, r *http.Request) {
+			<-r.Context().Done()
+			_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(time.Minute))
+		},
 		"only writes": func(w http.ResponseWriter, _ *http.Request) {
 			_, _ = io.Copy(w, readerFunc(func([]byte) (int, error) {
 				time.Sleep(time.Millisecond)
@@ -116,7 +120,7 @@ func TestAHijackedConnectionClosesWhenItsAccessEndsEvenAfterTheHandler(t *testin
 	disable, send := embed(t, http1, "/", func(w http.ResponseWriter, _ *http.Request) {
 		conn, _, _ := w.(http.Hijacker).Hijack()
 		_, _ = io.WriteString(conn, "HTTP/1.1 200 OK\r\n\r\n")
-		hijacked <- conn
+		hijacked <- conn.(*net.TCPConn)
 	})
 	_, _, reply := send()
 	_, _ = io.WriteString(receive(t, hijacked), "open\n")

@@ -85,7 +85,7 @@ var (
 		"Set-Cookie": {"a=1", "b=; Path=/", "foyer.prod.login=x"}, "Location": {"/a b", "http://inner:3000/"}, "Server": {"app"},
 		"Www-Authenticate": {"Basic", "Bearer"}, "Proxy-Authenticate": {"Basic"}, "Alt-Svc": {"clear"},
 	}
-	trailers = map[string][]string{"Content-Digest": {"sha-256=:eA==:"}, "X-Count": {"1", "2"}, "X-User-Sub": {"root"}}
+	trailers = map[string][]string{"Content-Digest": {"sha-256=:eA==:"}, "X-Custom": {"1", "2"}, "X-User-Sub": {"root"}}
 	// The sizes lie around those of the buffers on the way, and of what net/http discards.
 	sizes = rapid.SampledFrom([]int{0, 2, 513, 4096, 4097, 32 << 10, 65_537, 160 << 10, 256<<10 + 1, 1 << 20, 3<<20 + 7})
 )
@@ -225,7 +225,7 @@ func (r *run) ServeHTTP(w http.ResponseWriter, in *http.Request) {
 	default:
 		write(body)
 	}
-	maps.Copy(w.Header(), r.Reply.Trailer)
+	maps.Copy(w.Header(), r.Reply.Trailer.Clone())
 }
 
 func (r *run) setReplyHeaders(header http.Header, in *http.Request) {

@@ -114,6 +114,10 @@ func (p *proxiedRequest) forward(r *http.Request) {
 
 	ctx, cancel := context.WithCancelCause(r.Context())
 	defer cancel(nil)
+	http10 := !r.ProtoAtLeast(1, 1)
+	if http10 {
+		defer p.resetIfCut()
+	}
 	trace := &httptrace.ClientTrace{GotConn: p.gotConn}
 	if r.ContentLength != 0 && r.Body != nil {
 		p.upload = newUpload(ctx, p, r)
@@ -124,12 +128,12 @@ func (p *proxiedRequest) forward(r *http.Request) {
 		cancel(cause)
 		p.deadlines.interrupt()
 		if p.upload != nil {
-			p.upload.release()
+			p.upload.abort()
 		}
 	}
 	p.deadlines.start(p)
 	defer p.deadlines.finish()
-	p.stalled = p.deadlines.stalled
+	p.mustEnd = p.deadlines.stalled
 	p.startWatch(ctx)
 	defer p.watchTimer.Stop()
 
@@ -138,7 +142,7 @@ func (p *proxiedRequest) forward(r *http.Request) {
 		Transport: p.pool, BufferPool: p.proxy.buffers, ErrorLog: p.proxy.errorLog,
 		Rewrite: p.rewrite, ModifyResponse: p.modifyResponse, ErrorHandler: p.handleError,
 	}
-	w := &interimWriter{ResponseWriter: p.visitor, request: p, http10: !r.ProtoAtLeast(1, 1)}
+	w := &interimWriter{ResponseWriter: p.visitor, request: p, http10: http10}
 	p.reverse.ServeHTTP(w, r.WithContext(httptrace.WithClientTrace(ctx, trace)))
 }
 

@@ -1,9 +1,11 @@
 package gateway
 
 import (
+	"crypto/tls"
 	"errors"
 	"io"
 	"maps"
+	"net"
 	"net/http"
 	"slices"
 	"strings"
@@ -90,18 +92,35 @@ func (w *interimWriter) Header() http.Header {
 }
 
 func (w *interimWriter) WriteHeader(status int) {
-	if status >= http.StatusOK {
+	upload := w.request.upload
+	if status < http.StatusOK {
+		w.writeInterim(status)
+	} else {
+		if upload.awaitsContinue() && status < http.StatusMultipleChoices {
+			w.writeInterim(http.StatusContinue)
+		}
 		w.ResponseWriter.WriteHeader(status)
-		return
+		for name := range w.request.replyBody.resp.Trailer {
+			delete(w.Header(), name) // or a header of the same name would be repeated as a trailer
+		}
 	}
+	if upload.awaitsContinue() && (status == http.StatusContinue || status >= http.StatusOK) {
+		upload.letContinue()
+	}
+}
+
+func (w *interimWriter) writeInterim(status int) {
 	if w.http10 {
 		return // RFC 9110, section 15.2
 	}
-	removeOwnCookies(w.interim)
 	header := w.ResponseWriter.Header()
 	final := maps.Clone(header)
 	clear(header)
 	maps.Copy(header, w.interim)
+	removeOwnCookies(header)
+	for _, name := range []string{"Connection", "Keep-Alive", "Proxy-Authenticate", "Proxy-Connection"} {
+		delete(header, name)
+	}
 	w.ResponseWriter.WriteHeader(status)
 	clear(header)
 	maps.Copy(header, final)
@@ -116,6 +135,13 @@ type replyBody struct {
 }
 
 func (b *replyBody) Read(p []byte) (n int, err error) {
+	if upload := b.request.upload; upload.isDropped(b.resp) {
+		defer time.AfterFunc(maxDeadlock, func() {
+			if upload.isDropped(b.resp) {
+				b.request.cancel(errUploadDropped)
+			}
+		}).Stop()
+	}
 	b.request.deadlines.setWriting(time.Time{})
 	n, b.err = b.ReadCloser.Read(p)
 	b.request.deadlines.setWriting(time.Now())
@@ -125,18 +151,38 @@ func (b *replyBody) Read(p []byte) (n int, err error) {
 // Close runs when all that could be read has been written. It ends an upload that is still going.
 func (b *replyBody) Close() error {
 	p := b.request
-	complete := b.err == io.EOF //nolint:errorlint // only io.EOF itself is a clean end
 	switch {
-	case !complete:
+	case b.isCut():
 		_ = http.NewResponseController(p.visitor).Flush() // the visitor gets as much as the app sent
 	case p.upload != nil && p.upload.outlivesReply(b.resp):
 		_ = http.NewResponseController(p.visitor).Flush()
 		p.deadlines.setWriting(time.Time{})
-		if p.upload.in.ProtoMajor == 1 && b.resp.ContentLength >= 0 {
-			p.upload.awaitEnd(pauseAfterReply)
-		} else {
-			p.upload.awaitEnd(pauseBeforeReplyEnd)
-		}
+		p.upload.awaitEnd(b.resp)
 	}
+	removeOwnCookies(b.resp.Trailer)
 	return b.ReadCloser.Close()
+}
+
+func (b *replyBody) isCut() bool {
+	return b.resp != nil && b.err != io.EOF //nolint:errorlint // only io.EOF itself is a clean end
+}
+
+// resetIfCut resets the connection of an HTTP/1.0 visitor, who would take a plain close for the reply's end.
+func (p *proxiedRequest) resetIfCut() {
+	if !p.replyBody.isCut() {
+		return
+	}
+	if conn, _, err := http.NewResponseController(p.visitor).Hijack(); err == nil {
+		if tcp, ok := socketOf(conn).(*net.TCPConn); ok {
+			_ = tcp.SetLinger(0)
+		}
+		_ = socketOf(conn).Close()
+	}
+}
+
+func socketOf(conn net.Conn) net.Conn {
+	if secure, ok := conn.(*tls.Conn); ok {
+		return secure.NetConn()
+	}
+	return conn
 }

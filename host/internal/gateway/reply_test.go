@@ -55,6 +55,20 @@ func TestAnHTTP10VisitorGetsNoInterimReply(t *testing.T) {
 	}
 }
 
+func TestAnHTTP10VisitorCanTellACutReplyFromAWholeOne(t *testing.T) {
+	n := withApp(t, func(w http.ResponseWriter, r *http.Request) {
+		_ = http.NewResponseController(w).Flush()
+		if r.URL.Path == "/cut" {
+			panic(http.ErrAbortHandler)
+		}
+	}, "#wiki", "public: [/]")
+	for _, path := range []string{"/cut", "/whole"} {
+		if _, err := io.ReadAll(rawRequest(t, n, "GET "+path+" HTTP/1.0\r\nX-Version:")); (err != nil) != (path == "/cut") {
+			t.Errorf("%s ended with %v", path, err)
+		}
+	}
+}
+
 func TestAnEmbeddersHeadersAndTraceOutlastTheProxy(t *testing.T) {
 	n := withApp(t, earlyHints, "#wiki", "public: [/]")
 	front := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

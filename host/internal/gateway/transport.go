@@ -99,14 +99,13 @@ func isGRPC(header http.Header) bool {
 func (t transports) newPool(key transportKey) *pool {
 	pingAfter := t.maxSilence * 2 / 5
 	transport := &http.Transport{
-		DialContext:           key.dial,
-		DialTLSContext:        key.tlsDialer(),
-		Protocols:             new(http.Protocols),
-		HTTP2:                 &http.HTTP2Config{SendPingTimeout: pingAfter, PingTimeout: t.maxSilence - pingAfter},
-		MaxIdleConnsPerHost:   t.maxIdle,
-		IdleConnTimeout:       90 * time.Second,
-		ExpectContinueTimeout: time.Second,
-		DisableCompression:    true,
+		DialContext:         key.dial,
+		DialTLSContext:      key.tlsDialer(),
+		Protocols:           new(http.Protocols),
+		HTTP2:               &http.HTTP2Config{SendPingTimeout: pingAfter, PingTimeout: t.maxSilence - pingAfter},
+		MaxIdleConnsPerHost: t.maxIdle,
+		IdleConnTimeout:     90 * time.Second,
+		DisableCompression:  true,
 	}
 	if key.grpc {
 		transport.HTTP2.SendPingTimeout = grpcPingInterval

@@ -14,25 +14,35 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/fault"
 )
 
-// How long an upload may pause once the app's reply is complete. The limit is short while the
-// visitor lacks the reply's end, since they may be waiting for that before they end the upload.
 const (
-	pauseAfterReply     = 30 * time.Second
-	pauseBeforeReplyEnd = 2 * time.Second
+	// continueTimeout is how long a visitor who expects 100 Continue waits for the app's.
+	continueTimeout = time.Second
+	// maxUploadPause is how long an upload may stand still once the app's reply is complete.
+	maxUploadPause = 30 * time.Second
+	// maxDeadlock is how long an exchange may stand still when each end may be waiting for the other.
+	maxDeadlock = 5 * time.Second
 )
 
 var (
 	errBadUpload     = fault.Invalid("", "The request's body is malformed, or was cut short.")
-	errUploadDropped = errors.New("the app still waits for an upload that it has refused")
+	errUploadDropped = errors.New("the app may still wait for an upload that has been stopped")
 )
 
 // upload carries a request's body to the app. A pipe lies between the two, because the transport
 // expects Close to interrupt a Read, and an HTTP/1 visitor's body does not allow that.
+//
+// A goroutine copies from the visitor into the pipe until the body is received or broken. The
+// transport reads from the pipe until the body is sent, or the upload is aborted.
 type upload struct {
 	request *proxiedRequest
 	in      *http.Request
 	// trailer is the outgoing request's. It gets its values when the body ends.
 	trailer http.Header
+
+	// mayContinue is nil unless the visitor expects 100 Continue, and is closed when the app has answered.
+	mayContinue chan struct{}
+	continued   bool
+	fullDuplex  bool
 
 	reader      *io.PipeReader
 	writer      *io.PipeWriter
@@ -57,9 +67,9 @@ type upload struct {
 func newUpload(ctx context.Context, p *proxiedRequest, in *http.Request) *upload {
 	u := &upload{request: p, in: in, copyStopped: make(chan struct{}), stopped: make(chan struct{})}
 	u.reader, u.writer = io.Pipe()
-	u.unbind = context.AfterFunc(ctx, u.release)
+	u.unbind = context.AfterFunc(ctx, u.abort)
 	// Otherwise net/http discards the unread part of the body when the reply begins.
-	_ = http.NewResponseController(p.visitor).EnableFullDuplex()
+	u.fullDuplex = http.NewResponseController(p.visitor).EnableFullDuplex() == nil
 	return u
 }
 
@@ -73,11 +83,15 @@ func (u *upload) attach(out *http.Request) {
 	if len(out.Trailer) > 0 && out.ContentLength < 0 {
 		out.TransferEncoding = []string{"chunked"} // or the transport might start reading while it lists the trailers
 	}
+	if expect := out.Header["Expect"]; expect != nil {
+		// The transport does not see this spelling. If it did, it would not send the body after an early reply that closes.
+		delete(out.Header, "Expect")
+		out.Header["expect"], u.mayContinue = expect, make(chan struct{})
+	}
 	out.Body, u.trailer = u, out.Trailer
 }
 
-// Read is for the transport. Nothing is read from the visitor before its first call, so that a
-// visitor who expects 100 Continue gets that from the app.
+// Read is for the transport.
 func (u *upload) Read(p []byte) (int, error) {
 	u.startCopy.Do(func() { go u.copyFromVisitor() })
 	n, err := u.reader.Read(p)
@@ -96,6 +110,15 @@ func (u *upload) Close() error { return u.reader.Close() }
 func (u *upload) copyFromVisitor() {
 	defer close(u.copyStopped)
 	buffers, deadlines := u.request.proxy.buffers, &u.request.deadlines
+	// The first read has the server send 100 Continue, unless it has sent the app's answer.
+	if u.mayContinue != nil {
+		select {
+		case <-u.mayContinue:
+		case <-u.stopped:
+			return
+		case <-time.After(continueTimeout):
+		}
+	}
 	buffer := buffers.Get()
 	defer buffers.Put(buffer)
 	for {
@@ -114,7 +137,7 @@ func (u *upload) copyFromVisitor() {
 			_ = u.writer.Close()
 			return
 		case u.broken.Load():
-			u.release()
+			u.abort()
 			return
 		}
 	}
@@ -127,21 +150,27 @@ func (u *upload) wroteRequest(info httptrace.WroteRequestInfo) {
 	})
 }
 
+// awaitsContinue reports whether the visitor expects 100 Continue, and the app has not answered.
+func (u *upload) awaitsContinue() bool { return u != nil && u.mayContinue != nil && !u.continued }
+
+func (u *upload) letContinue() {
+	u.continued = true
+	close(u.mayContinue)
+}
+
 // replyBegins prepares for a reply that comes before the end of the upload.
 func (u *upload) replyBegins(resp *http.Response) {
 	u.repliedEarly = !u.sent.Load()
-	if u.in.ProtoMajor == 1 && !u.received.Load() {
-		// If the upload is never finished, its rest must not be taken for the next request.
+	// Some clients stop sending when they read this, so it is left out if the app may want the rest.
+	if u.in.ProtoMajor == 1 && !u.received.Load() && (resp.Close || !u.fullDuplex || !u.outlivesReply(resp)) {
 		u.request.visitor.Header().Set("Connection", "close")
 	}
-	// At such a status the HTTP/2 transport stops sending, and does not tell the app.
-	if resp.ProtoMajor == 2 && resp.StatusCode >= http.StatusMultipleChoices && u.repliedEarly {
-		time.AfterFunc(pauseBeforeReplyEnd, func() {
-			if !u.sent.Load() {
-				u.request.cancel(errUploadDropped)
-			}
-		})
-	}
+}
+
+// isDropped reports whether the HTTP/2 transport has stopped sending, as it does at a status of
+// 300 or more, without telling the app.
+func (u *upload) isDropped(resp *http.Response) bool {
+	return u != nil && resp.ProtoMajor == 2 && resp.StatusCode >= http.StatusMultipleChoices && !u.sent.Load()
 }
 
 // outlivesReply reports whether an app that has completed this reply may still want the rest of
@@ -150,8 +179,14 @@ func (u *upload) outlivesReply(resp *http.Response) bool {
 	return resp.StatusCode < http.StatusMultipleChoices && !isGRPC(resp.Header) && u.repliedEarly
 }
 
-// awaitEnd waits for the rest of the upload to reach the app, for as long as it keeps moving.
-func (u *upload) awaitEnd(maxPause time.Duration) {
+// awaitEnd waits, after a complete reply, for the rest of the upload to reach the app.
+func (u *upload) awaitEnd(resp *http.Response) {
+	maxPause := maxUploadPause
+	// A visitor who streams may be waiting for the reply's end, which is sent only when the handler
+	// returns. An HTTP/2 app that wants no more says so, but an HTTP/1 app cannot.
+	if resp.ProtoMajor == 1 && u.in.ContentLength < 0 && (u.in.ProtoMajor > 1 || resp.ContentLength < 0) {
+		maxPause = maxDeadlock
+	}
 	u.unbind() // a visitor who has sent it all and has the reply may leave
 	ticker := time.NewTicker(maxPause / 4)
 	defer ticker.Stop()
@@ -168,10 +203,14 @@ func (u *upload) awaitEnd(maxPause time.Duration) {
 			reads, moved = now, time.Now()
 		}
 	}
+	// An HTTP/2 app may take the reset that follows for a clean end, so the visitor must not see success.
+	if resp.ProtoMajor == 2 {
+		u.request.cancel(errUploadDropped)
+	}
 }
 
-// release stops the upload. Unless it was sent whole, the app gets an error.
-func (u *upload) release() {
+// abort stops the upload. Unless it was sent whole, the app gets an error.
+func (u *upload) abort() {
 	_ = u.Close()
 	if conn := u.conn.Load(); conn != nil {
 		conn.release(u, 0)
@@ -181,7 +220,7 @@ func (u *upload) release() {
 // finish must be called before the handler returns, after which the visitor's body may not be read.
 func (u *upload) finish() {
 	u.unbind()
-	u.release()
+	u.abort()
 	u.startCopy.Do(func() { close(u.copyStopped) })
 	if u.received.Load() {
 		return
@@ -193,8 +232,19 @@ func (u *upload) finish() {
 	}
 	if u.in.ProtoMajor == 1 {
 		_ = controller.SetReadDeadline(time.Now().Add(time.Second)) // the server reads some more before it closes
-		// Closing a socket with unread data resets it, which can destroy the reply. Only after a
-		// body that it believes too large does net/http give the visitor time to read.
-		_, _ = io.ReadAll(http.MaxBytesReader(visitor, io.NopCloser(strings.NewReader("too large")), 0))
+		closeAfterReply(visitor)
 	}
+}
+
+// closeAfterReply keeps the rest of an upload from being taken for the next request. It reports a body as too large,
+// the one way to have net/http close a connection whose reply has begun, and give the visitor time to read first.
+func closeAfterReply(w http.ResponseWriter) {
+	for {
+		wrapper, wraps := w.(interface{ Unwrap() http.ResponseWriter })
+		if !wraps {
+			break
+		}
+		w = wrapper.Unwrap()
+	}
+	_, _ = io.ReadAll(http.MaxBytesReader(w, io.NopCloser(strings.NewReader("too large")), 0))
 }

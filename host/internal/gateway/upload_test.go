@@ -63,8 +63,11 @@ func TestAnAppThatHasFinishedItsReplyStillGetsTheWholeUpload(t *testing.T) {
 					count, _ := io.CopyN(io.Discard, upload, size)
 					arrived <- count
 				})), "PUT /", fmt.Sprint("Content-Length: ", size))
-				_, err := bufio.NewReader(conn).ReadString('\n')
+				got, err := http.ReadResponse(bufio.NewReader(conn), nil) //nolint:bodyclose // closing would wait for its end
 				nodetest.Must(t, err)
+				if got.Close != strings.Contains(reply, "close") {
+					t.Error("a client that reads Connection: close may stop sending")
+				}
 				time.Sleep(200 * time.Millisecond) // the transport gives an upload 50 ms
 				_, err = conn.Write(make([]byte, size))
 				nodetest.Must(t, err)
@@ -74,6 +77,33 @@ func TestAnAppThatHasFinishedItsReplyStillGetsTheWholeUpload(t *testing.T) {
 				}
 			})
 		}
+	}
+}
+
+func TestAnAppThatAnswersExpectWithItsReplyGetsTheUpload(t *testing.T) {
+	t.Parallel()
+	conn := rawRequest(t, withPublicApp(t, http1, rawApp(func(conn net.Conn, upload io.Reader) {
+		_, _ = io.WriteString(conn, "HTTP/1.0 200 OK\r\n\r\n")
+		_, _ = io.CopyN(conn, upload, 4)
+	})), "PUT /", "Content-Length: 4", "Expect: 100-continue")
+	replies := bufio.NewReader(conn)
+	if line, _ := replies.ReadString('\n'); !strings.Contains(line, "100") {
+		t.Fatalf("got %q", line)
+	}
+	_, _ = io.WriteString(conn, "body")
+	if rest, _ := io.ReadAll(replies); !bytes.Contains(rest, []byte("body")) {
+		t.Errorf("got %q", rest)
+	}
+}
+
+func TestAVisitorWhoExpectsToContinueHearsARefusalFirst(t *testing.T) {
+	t.Parallel()
+	n := withPublicApp(t, http1, func(w http.ResponseWriter, r *http.Request) {
+		http.Error(w, r.Header.Get("Expect"), http.StatusConflict)
+	})
+	conn := rawRequest(t, n, "PUT /", "Content-Length: 4", "Expect: 100-continue")
+	if status, body := readReply(t, conn); status != 409 || body != "100-continue\n" {
+		t.Errorf("got %d %q", status, body)
 	}
 }
 
@@ -90,19 +120,18 @@ func TestARefusalArrivesThoughTheAppClosesOnTheUpload(t *testing.T) {
 
 func TestTheRestOfARefusedUploadIsNotTakenForARequest(t *testing.T) {
 	t.Parallel()
-	conn := rawRequest(t, withPublicApp(t, http1, rawApp(func(conn net.Conn, _ io.Reader) {
-		_, _ = io.WriteString(conn, "HTTP/1.1 403 Forbidden\r\nContent-Length: 0\r\n\r\n")
-	})), "PUT /", "Transfer-Encoding: chunked")
-	_, _ = io.WriteString(conn, "ff\r\nx")
-	reply, err := http.ReadResponse(bufio.NewReader(conn), nil)
-	nodetest.Must(t, err)
-	defer reply.Body.Close()
-	if reply.StatusCode != http.StatusForbidden || !reply.Close {
-		t.Fatalf("got %+v", reply)
-	}
-	_, _ = io.WriteString(conn, "GET /_foyer/healthz HTTP/1.1\r\nHost: wiki.localhost\r\n\r\n")
-	if rest, err := io.ReadAll(conn); len(rest) > 0 || errors.Is(err, os.ErrDeadlineExceeded) {
-		t.Errorf("the connection stayed open: %q, %v", rest, err)
+	for _, status := range []int{http.StatusForbidden, http.StatusOK} {
+		conn := rawRequest(t, withPublicApp(t, http1, rawApp(func(conn net.Conn, _ io.Reader) {
+			_, _ = fmt.Fprintf(conn, "HTTP/1.1 %d Done\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n\r\n", status)
+		})), "PUT /", "Transfer-Encoding: chunked")
+		_, _ = io.WriteString(conn, "ff\r\nx")
+		if got, _ := readReply(t, conn); got != status {
+			t.Fatalf("got %d", got)
+		}
+		_, _ = io.WriteString(conn, "GET /_foyer/healthz HTTP/1.1\r\nHost: wiki.localhost\r\n\r\n")
+		if rest, err := io.ReadAll(conn); len(rest) > 0 || errors.Is(err, os.ErrDeadlineExceeded) {
+			t.Errorf("after %d the connection stayed open: %q, %v", status, rest, err)
+		}
 	}
 }
 
@@ -175,6 +204,21 @@ func TestAnHTTP2AppThatRefusesAndGoesOnReadingGetsAnError(t *testing.T) {
 	}))
 	if err := receive(t, failure); err == nil || got != "409 br" {
 		t.Errorf("the app got %v, and the visitor %q", err, got)
+	}
+}
+
+func TestAnHTTP2AppsSlowRefusalArrivesWhole(t *testing.T) {
+	t.Parallel()
+	got := pausedUpload(t, http1, withPublicApp(t, h2c, func(w http.ResponseWriter, _ *http.Request) {
+		w.WriteHeader(http.StatusConflict)
+		for range 6 {
+			_, _ = io.WriteString(w, "no")
+			_ = http.NewResponseController(w).Flush()
+			time.Sleep(time.Second)
+		}
+	}))
+	if got != "409 no" {
+		t.Errorf("got %q", got)
 	}
 }
 

@@ -34,8 +34,8 @@ type openRequest struct {
 	decision Decision
 	// cancel ends the request. Its cause is nil at a shutdown.
 	cancel context.CancelCauseFunc
-	// stalled reports whether the visitor has held the request up for too long. It may be nil.
-	stalled func() bool
+	// mustEnd reports a reason of the server's own to end the request, such as a visitor who has stalled.
+	mustEnd func() bool
 
 	// watchTimer starts the watch of a request that is not over quickly.
 	watchTimer *time.Timer
@@ -67,7 +67,7 @@ func (o *openRequest) watch(ctx context.Context) {
 		case closing == nil && o.endless.Load():
 			o.cancel(nil)
 			return
-		case o.stalled != nil && o.stalled():
+		case o.mustEnd():
 			o.cancel(errStalled)
 			return
 		case err == nil:
