@@ -71,7 +71,7 @@ func TestAChangeIsJudgedByTheDatabaseAndNotTheCache(t *testing.T) {
 	carol.Fetch(s.api("/admin/accounts")).Want(200)
 
 	// No node hears of these edits, which stretches the moment before one would.
-	s.SQLite(`UPDATE accounts SET grants = '[]'`)
+	s.SQLite(`DELETE FROM role_grants`)
 	carol.Fetch(s.api("/admin/accounts")).Want(200)
 	s.post(carol, "/admin/accounts/grant", grant).Want(403)
 	s.post(carol, "/admin/users/add", fmt.Sprintf(`{"username": "spare", "password": %q}`, rig.Password)).Want(403)

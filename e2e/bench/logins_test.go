@@ -48,8 +48,8 @@ func seed(b *testing.B, db *sql.DB, logins int) {
 		}
 	}
 	const credential = `env, id, hash, identity, created_at, expires_at, used_at, refreshed_at, refreshed_config, refresh_lease`
-	run(`INSERT INTO accounts (env, subject, disabled, suspended, external_id, grants, created_at, last_sign_in_at, uuid)
-		SELECT env, 'corp:p' || n, disabled, suspended, external_id, grants, created_at, last_sign_in_at, id
+	run(`INSERT INTO accounts (env, subject, disabled, suspended, external_id, created_at, last_sign_in_at, uuid)
+		SELECT env, 'corp:p' || n, disabled, suspended, external_id, created_at, last_sign_in_at, id
 		FROM accounts, seed WHERE kind = 'token' AND subject = 'corp:alice'`)
 	run(`INSERT INTO identities (env, subject, account, provider, authority, profile, search, created_at, confirmed_at)
 		SELECT env, 'corp:p' || n, 'corp:p' || n, provider, authority, replace(profile, 'alice', 'p' || n), search, created_at, confirmed_at

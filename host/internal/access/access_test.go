@@ -10,10 +10,11 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/foyer-auth/foyer/host/internal/config"
 	"github.com/foyer-auth/foyer/host/internal/fault"
-	"github.com/foyer-auth/foyer/host/internal/store"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 )
 
 var wiki = &config.App{
@@ -34,19 +35,23 @@ var env = &config.Environment{
 	},
 }
 
-func person(identity, email string, grants ...string) store.Person {
-	provider, _, _ := strings.Cut(identity, ":")
-	return store.Person{
-		Account: store.Account{Subject: "corp:1", Grants: grants},
-		Identity: store.Identity{
-			Subject: identity, Provider: provider,
-			Profile: store.Profile{Email: email, EmailVerified: "yes", Groups: []string{provider + ":team"}},
+func person(subject, email string, roles ...string) identity.Person {
+	provider, _, _ := strings.Cut(subject, ":")
+	var grants []identity.RoleGrant
+	for _, role := range roles {
+		grants = append(grants, identity.RoleGrant{Role: role})
+	}
+	return identity.Person{
+		Account: identity.Account{Subject: "corp:1", RoleGrants: grants},
+		Identity: identity.Identity{
+			Subject: subject, Provider: provider,
+			Profile: identity.Profile{Email: email, EmailVerified: "yes", Groups: []string{provider + ":team"}},
 		},
 	}
 }
 
 func TestRulesTakeSubjectsFromTheAccountAndTheRestFromTheIdentity(t *testing.T) {
-	linked := NewPrincipal(env, person("social:2", "Kim@Example.com", "admin", "removed"))
+	linked := NewPrincipal(env, person("social:2", "Kim@Example.com", "admin", "removed"), time.Time{})
 	if !slices.Equal(linked.Roles, []string{"admin"}) {
 		t.Errorf("roles %v", linked.Roles)
 	}
@@ -71,14 +76,14 @@ func TestRulesTakeSubjectsFromTheAccountAndTheRestFromTheIdentity(t *testing.T) 
 			t.Errorf("%+v: %v", c.rule, got)
 		}
 	}
-	kelvin := NewPrincipal(env, person("corp:1", "\u212Aim@example.com"))
+	kelvin := NewPrincipal(env, person("corp:1", "\u212Aim@example.com"), time.Time{})
 	if kelvin.Meets(&config.Rule{Emails: []string{"kim@example.com"}}) {
 		t.Error("the Kelvin sign passed for a k")
 	}
 }
 
 func TestARuleBeatsAPublicPath(t *testing.T) {
-	admin := NewPrincipal(env, person("corp:1", "", "admin"))
+	admin := NewPrincipal(env, person("corp:1", "", "admin"), time.Time{})
 	private := Request{Method: http.MethodGet, Path: "/assets/private/a.png"}
 	if _, err := Decide(env, wiki, nil, private); !errors.Is(err, fault.ErrNotSignedIn) {
 		t.Errorf("a stranger: %v", err)
@@ -89,7 +94,7 @@ func TestARuleBeatsAPublicPath(t *testing.T) {
 }
 
 func TestAPublicPathNamesNobodyWhomTheAppWouldRefuse(t *testing.T) {
-	token := NewPrincipal(env, person("corp:1", ""))
+	token := NewPrincipal(env, person("corp:1", ""), time.Time{})
 	token.LimitToScopes([]string{"app:mail"})
 	if identified, err := Decide(env, wiki, &token, Request{Method: http.MethodGet, Path: "/healthz"}); identified || err != nil {
 		t.Errorf("%v, %v", identified, err)
@@ -144,7 +149,7 @@ func readings(raw string) []string {
 }
 
 func TestAnOddPathMeetsOnlyTheRulesThatItCanReach(t *testing.T) {
-	staff := NewPrincipal(env, person("corp:1", ""))
+	staff := NewPrincipal(env, person("corp:1", ""), time.Time{})
 	open := *wiki
 	open.Public = []string{"/"}
 	for reaches, paths := range map[bool][]string{
@@ -194,7 +199,7 @@ func FuzzNoReadingOfAPathEscapesItsJudgement(f *testing.F) {
 }
 
 func checkReadings(t *testing.T, raw string) {
-	staff, request := NewPrincipal(env, person("corp:1", "")), Request{Method: http.MethodGet, Path: raw}
+	staff, request := NewPrincipal(env, person("corp:1", ""), time.Time{}), Request{Method: http.MethodGet, Path: raw}
 	_, refusedStaff := Decide(env, wiki, &staff, request)
 	_, refusedStranger := Decide(env, wiki, nil, request)
 	below := func(p, prefix string) bool { return strings.HasPrefix(p+"/", prefix) }

@@ -7,7 +7,7 @@ import (
 
 	"github.com/foyer-auth/foyer/host/internal/config"
 	"github.com/foyer-auth/foyer/host/internal/fault"
-	"github.com/foyer-auth/foyer/host/internal/store"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 )
 
 // ErrFactorRequired refuses a credential that would pass after a second factor.
@@ -33,7 +33,7 @@ func Demand(app *config.App, req Request) config.Demand {
 }
 
 // FactorTime is [Principal.FactorAt] for what someone has proved through a provider, which may be nil.
-func FactorTime(provider *config.Provider, methods store.Methods) (latest int64) {
+func FactorTime(provider *config.Provider, methods identity.Methods) (latest int64) {
 	byIdP := provider != nil && provider.SecondFactor == config.FactorByIdP && showsMFA(methods)
 	for _, method := range methods {
 		if method.Factor != "" || byIdP {
@@ -45,16 +45,16 @@ func FactorTime(provider *config.Provider, methods store.Methods) (latest int64)
 }
 
 // showsMFA reports whether a provider named "mfa", or a secret that is known beside a factor of another kind.
-func showsMFA(methods store.Methods) bool {
+func showsMFA(methods identity.Methods) bool {
 	named := func(names ...string) bool {
-		return slices.ContainsFunc(methods, func(m store.Method) bool { return m.Factor == "" && slices.Contains(names, m.Name) })
+		return slices.ContainsFunc(methods, func(m identity.Method) bool { return m.Factor == "" && slices.Contains(names, m.Name) })
 	}
 	return named("mfa") || named("pwd", "pin") && named("otp", "hwk", "swk", "sc", "sms", "tel", "fpt", "face", "iris", "retina")
 }
 
 // RequiresFactor reports whether a person may have no session without a second factor. A linked
 // identity is no way around what the provider of the account's first identity requires.
-func RequiresFactor(env *config.Environment, person store.Person) bool {
+func RequiresFactor(env *config.Environment, person identity.Person) bool {
 	return slices.ContainsFunc([]string{person.Identity.Subject, person.Account.Subject}, func(subject string) bool {
 		provider := providerOf(env, subject)
 		return provider != nil && provider.SecondFactor == config.FactorRequired

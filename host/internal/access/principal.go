@@ -5,20 +5,23 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/foyer-auth/foyer/core/backend"
 	"github.com/foyer-auth/foyer/host/internal/config"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/permission"
-	"github.com/foyer-auth/foyer/host/internal/store"
 )
 
 // Principal is a person with the roles and permissions that one configuration gives them.
 type Principal struct {
-	store.Person
+	identity.Person
 	// Email is empty unless it is verified or trusted.
 	Email       string
 	Roles       []string
 	Permissions permission.Set
+	// RolesUntil is when the roles must be worked out again. It is zero if time does not change them.
+	RolesUntil time.Time
 	// Scopes is nil unless the person acts through an API token.
 	Scopes permission.Set
 	// FactorAt is when the credential last proved a second factor, in Unix milliseconds, or zero.
@@ -30,15 +33,16 @@ const CodeNotAllowed = "not_allowed"
 
 // NewPrincipal works out a person's roles and permissions. It does not check that they may
 // sign in.
-func NewPrincipal(env *config.Environment, person store.Person) Principal {
-	who := Principal{Person: person}
+func NewPrincipal(env *config.Environment, person identity.Person, now time.Time) Principal {
+	granted, until := person.Account.GrantedRoles(now)
+	who := Principal{Person: person, RolesUntil: until}
 	provider := providerOf(env, person.Identity.Provider)
 	verified := person.Identity.EmailVerified
 	if verified == "yes" || verified == "" && provider != nil && provider.TrustEmail {
 		who.Email = person.Identity.Email
 	}
 	for name, role := range env.Roles {
-		if slices.Contains(person.Account.Grants, name) || role.Members != nil && who.Meets(role.Members) {
+		if slices.Contains(granted, name) || role.Members != nil && who.Meets(role.Members) {
 			who.Roles = append(who.Roles, name)
 			who.Permissions = append(who.Permissions, role.Permissions...)
 		}
@@ -137,12 +141,4 @@ func withoutPrefix(groups, providers []string) []string {
 		}
 	}
 	return plain
-}
-
-// JoinGroups separates groups by commas. It leaves out one with a comma, or with outer spaces,
-// which an app would read as other groups.
-func JoinGroups(groups []string) string {
-	return strings.Join(slices.DeleteFunc(slices.Clone(groups), func(group string) bool {
-		return strings.Contains(group, ",") || group != strings.TrimSpace(group)
-	}), ",")
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/foyer-auth/foyer/core"
 	"github.com/foyer-auth/foyer/host/internal/audit"
 	"github.com/foyer-auth/foyer/host/internal/credential"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
@@ -99,8 +100,8 @@ func (d Denial) Record(tx *store.ExclusiveTx, env *live.Env) error {
 	}
 	action, already := "account.suspended", c.Account.Suspended
 	if c.IsLinked() {
-		action, already = "identity.gone", c.Identity.Gone()
-		c.Identity.ConfirmedAt = store.ReportedGone
+		action, already = "identity.gone", c.Identity.State == identity.Gone
+		c.Identity.State = identity.Gone
 	} else {
 		c.Account.Suspended = true
 	}
@@ -136,16 +137,16 @@ func (c accountTx) endAfterDenial(gone bool) (ended int64, err error) {
 }
 
 // sameAuthority reports whether the identity's provider still speaks for the IdP that it came from.
-func sameAuthority(env *live.Env, identity store.Identity) bool {
-	current, known := env.Provider(identity.Provider).Authority(identity.LatestAuthority)
-	return !known || identity.ConfirmedAt.IsZero() || identity.Authority == current
+func sameAuthority(env *live.Env, stored identity.Identity) bool {
+	current, known := env.Provider(stored.Provider).Authority(stored.LatestAuthority)
+	return !known || stored.ConfirmedAt.IsZero() || stored.Authority == current
 }
 
-// confirmedSince ignores a confirmation from the future, which a wrong clock wrote.
-func confirmedSince(r store.Reader, identity store.Identity, asked store.Timestamp) bool {
-	return identity.ConfirmedAt.After(asked.Time) && !identity.ConfirmedAt.After(r.Now())
+// confirmedSince ignores a confirmation from the future, which a wrong clock wrote, and one that a denial has overruled.
+func confirmedSince(r store.Reader, stored identity.Identity, asked store.Timestamp) bool {
+	return stored.State != identity.Gone && stored.ConfirmedAt.After(asked.Time) && !stored.ConfirmedAt.After(r.Now())
 }
 
-func asSystem(tx *store.ExclusiveTx, env *live.Env, person store.Person) accountTx {
+func asSystem(tx *store.ExclusiveTx, env *live.Env, person identity.Person) accountTx {
 	return accountTx{ExclusiveTx: tx, manager: Manager{Env: env, Actor: audit.System}, Person: person}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/credential"
 	"github.com/foyer-auth/foyer/host/internal/factor"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
 
@@ -24,7 +25,7 @@ type NewToken struct {
 
 // CreateToken makes an API token for an identity. maker is nil for a command.
 func (m Manager) CreateToken(
-	ctx context.Context, identity string, req credential.TokenRequest, maker *credential.Caller,
+	ctx context.Context, subject string, req credential.TokenRequest, maker *credential.Caller,
 ) (NewToken, error) {
 	var parent *store.Token
 	if maker != nil {
@@ -37,16 +38,16 @@ func (m Manager) CreateToken(
 	if err != nil {
 		return NewToken{}, err
 	}
-	made.Identity = identity
+	made.Identity = subject
 	var warnings []string
-	err = m.edit(ctx, identity, func(c accountTx) error {
+	err = m.edit(ctx, subject, func(c accountTx) error {
 		_, validity := credential.Validate(m.Env, credential.Stored{Kind: credential.APIToken, Person: c.Person, Token: &made})
 		switch {
 		case m.Env.Provider(c.Identity.Provider) == nil:
-			return fault.Conflict("The provider of %s is no longer configured.", identity)
-		case validity.Expired(made.CreatedAt.UnixMilli(), 0):
+			return fault.Conflict("The provider of %s is no longer configured.", subject)
+		case validity.Expired(made.CreatedAt.UnixMilli(), 0), c.Identity.State == identity.Gone && !made.Service:
 			return fault.Conflict("%s has not signed in lately, so the token would be suspended. "+
-				"Sign in first, or have an operator make a service token.", identity)
+				"Sign in first, or have an operator make a service token.", subject)
 		}
 		if made.Methods, err = c.tokenMethods(maker); err != nil {
 			return err
@@ -76,7 +77,7 @@ func (m Manager) CreateToken(
 
 // tokenMethods is what a new token counts as having proved. An admin is an operator to other
 // accounts, but cannot give their own token a factor that they have not proved.
-func (c accountTx) tokenMethods(maker *credential.Caller) (store.Methods, error) {
+func (c accountTx) tokenMethods(maker *credential.Caller) (identity.Methods, error) {
 	if maker != nil {
 		if err := factor.CheckProved(c.Reader, maker); err != nil {
 			return nil, err
@@ -84,7 +85,7 @@ func (c accountTx) tokenMethods(maker *credential.Caller) (store.Methods, error)
 	}
 	switch {
 	case maker == nil || maker.Account.Subject != c.Account.Subject:
-		return store.Methods{{Factor: store.Operator, At: c.Now()}}, nil
+		return identity.Methods{{Factor: identity.Operator, At: c.Now()}}, nil
 	case maker.FactorAt == 0:
 		return nil, nil
 	}

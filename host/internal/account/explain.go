@@ -14,6 +14,7 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/config"
 	"github.com/foyer-auth/foyer/host/internal/credential"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/permission"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
@@ -94,13 +95,13 @@ func (m Manager) explainSignIn(who *access.Principal, refused error) access.Chec
 	return who.CheckRule("providers."+provider.ID+".allow", provider.Allow, netip.Addr{})
 }
 
-func explainDemand(r store.Reader, person store.Person, demand config.Demand) (access.Check, error) {
+func explainDemand(r store.Reader, person identity.Person, demand config.Demand) (access.Check, error) {
 	factors, err := r.Factors(person.Account.Subject)
 	check := access.Check{Rule: "second_factor", Wants: "a second factor", Has: "none yet, and will be asked to add one", Passed: true}
 	if demand != config.AnyTime {
 		check.Wants += " within " + demand.String()
 	}
-	if count := len(factors.Of(store.Passkey, store.TOTP)); count > 0 {
+	if count := len(factors.Of(identity.Passkey, identity.TOTP)); count > 0 {
 		check.Has = fmt.Sprintf("%d, and will be asked for one", count)
 	}
 	return check, err

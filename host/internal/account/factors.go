@@ -11,6 +11,7 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/credential"
 	"github.com/foyer-auth/foyer/host/internal/factor"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/keys"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/store"
@@ -24,7 +25,7 @@ func (m Manager) RemoveFactor(ctx context.Context, caller *credential.Caller, id
 		if err != nil {
 			return err
 		}
-		removable := factors.Of(store.Passkey, store.TOTP)
+		removable := factors.Of(identity.Passkey, identity.TOTP)
 		at := slices.IndexFunc(removable, func(f store.Factor) bool { return f.ID == id })
 		switch {
 		case at < 0:
@@ -67,7 +68,7 @@ func (m Manager) ResetFactors(ctx context.Context, subject string) (removed int6
 		if err != nil {
 			return err
 		}
-		removed = int64(len(factors.Of(store.Passkey, store.TOTP)))
+		removed = int64(len(factors.Of(identity.Passkey, identity.TOTP)))
 		if err := c.DeleteFactors(factors...); err != nil {
 			return err
 		}

@@ -16,7 +16,6 @@ import (
 const (
 	// InviteRoute is the page, below an environment's URL, where an invited person sets their password.
 	InviteRoute = "/account/invite"
-	inviteSpace = "invite"
 	inviteLife  = 72 * time.Hour
 )
 
@@ -63,7 +62,7 @@ func (m Manager) InviteUser(ctx context.Context, providerID, username string) (I
 			return fault.Conflict("The account of %s is disabled. Enable it first.", user.Username)
 		}
 		invite.ExpiresAt = c.Now().Add(inviteLife)
-		if err := c.PutEntry(store.Entry{Space: inviteSpace, Key: inviteKey(subject), Value: stored,
+		if err := c.PutEntry(store.Entry{Space: store.InviteSpace, Key: inviteKey(subject), Value: stored,
 			ExpiresAt: invite.ExpiresAt}); err != nil {
 			return err
 		}
@@ -79,7 +78,7 @@ func FindInvite(r store.Reader, token string) (StoredInvite, error) {
 		return StoredInvite{}, ErrBadInvite
 	}
 	var invited StoredInvite
-	stored, err := r.Entry(inviteSpace, key)
+	stored, err := r.Entry(store.InviteSpace, key)
 	if err == nil {
 		err = json.Unmarshal(stored, &invited)
 	}
@@ -118,7 +117,7 @@ func (m Manager) AcceptInvite(ctx context.Context, token, password string) error
 func (c accountTx) endInvites() error {
 	identities, err := c.Identities(c.Account.Subject)
 	for i := 0; err == nil && i < len(identities); i++ {
-		_, err = c.DeleteEntry(inviteSpace, inviteKey(identities[i].Subject))
+		_, err = c.DeleteEntry(store.InviteSpace, inviteKey(identities[i].Subject))
 	}
 	return err
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/foyer-auth/foyer/host/internal/access"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
 
@@ -57,20 +58,24 @@ func paged[T any](q Query, key func(T) string, fetch func(store.Page) ([]T, erro
 
 // Summary is an account as lists show it, with the name and email of its first identity.
 type Summary struct {
-	store.Account
+	identity.Account
 	Name  string   `json:"name"`
 	Email string   `json:"email"`
 	Roles []string `json:"roles"`
+	// Grants are those of the roles that someone gave, with any that is no longer configured.
+	Grants []string `json:"grants"`
 	// FactorKinds holds passkey, totp, both or neither.
-	FactorKinds []store.FactorKind `json:"factor_kinds,omitempty"`
+	FactorKinds []identity.FactorKind `json:"factor_kinds,omitempty"`
 }
 
-func (m Manager) summarize(person store.Person) Summary {
+func (m Manager) summarize(person identity.Person) Summary {
+	granted, _ := person.Account.GrantedRoles(m.Env.Now())
 	return Summary{
+		Grants:  granted,
 		Account: person.Account,
 		Name:    cmp.Or(person.Identity.Name, person.Identity.Username),
 		Email:   person.Identity.Email,
-		Roles:   append([]string{}, access.NewPrincipal(m.Env.Environment, person).Roles...),
+		Roles:   append([]string{}, access.NewPrincipal(m.Env.Environment, person, m.Env.Now()).Roles...),
 	}
 }
 
@@ -139,9 +144,9 @@ func (m Manager) Events(ctx context.Context, q Query) (List[store.Event], error)
 // Detail is all about one account.
 type Detail struct {
 	Summary
-	Identities []store.Identity `json:"identities"`
-	Sessions   []store.Session  `json:"logins"`
-	Tokens     []store.Token    `json:"tokens"`
+	Identities []identity.Identity `json:"identities"`
+	Sessions   []store.Session     `json:"logins"`
+	Tokens     []store.Token       `json:"tokens"`
 	// Factors leaves out the recovery codes, of which RecoveryCodes counts those that are left.
 	Factors       store.Factors `json:"factors"`
 	RecoveryCodes int           `json:"recovery_codes_left"`
@@ -173,7 +178,7 @@ func (m Manager) Show(ctx context.Context, subject string) (Detail, error) {
 	if err != nil {
 		return Detail{}, err
 	}
-	detail.Factors, detail.RecoveryCodes = factors.Of(store.Passkey, store.TOTP), len(factors.Of(store.RecoveryCode))
+	detail.Factors, detail.RecoveryCodes = factors.Of(identity.Passkey, identity.TOTP), len(factors.Of(identity.RecoveryCode))
 	if detail.ConnectedApps, err = r.ConnectedApps(detail.Subject); err != nil {
 		return Detail{}, err
 	}

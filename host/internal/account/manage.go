@@ -11,6 +11,7 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/access"
 	"github.com/foyer-auth/foyer/host/internal/audit"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
 
@@ -143,20 +144,19 @@ func (m Manager) Merge(ctx context.Context, subject, into string) error {
 				return err
 			}
 		}
-		for _, identity := range identities {
-			identity.Account = target.Account.Subject
-			if err := errors.Join(c.PutIdentity(identity), c.Void(identity.Subject)); err != nil {
+		for _, moving := range identities {
+			moving.Account = target.Account.Subject
+			if err := errors.Join(c.PutIdentity(moving), c.Void(moving.Subject)); err != nil {
 				return err
 			}
 		}
-		if err := c.MoveFactors(from.Subject, target.Account.Subject); err != nil {
+		if err := errors.Join(c.MoveFactors(from.Subject, target.Account.Subject), c.CopyRoleGrants(from.Subject, target.Account.Subject)); err != nil {
 			return err
 		}
 		if err := c.DeleteAccount(from.Subject); err != nil {
 			return err
 		}
 		c.Account = target.Account
-		c.Account.Grants = sortedSet(append(c.Account.Grants, from.Grants...))
 		if c.Account.ExternalID == "" {
 			c.Account.ExternalID = from.ExternalID
 		}
@@ -164,7 +164,7 @@ func (m Manager) Merge(ctx context.Context, subject, into string) error {
 	})
 }
 
-func (m Manager) checkMerge(from, into store.Account, moving []store.Identity) error {
+func (m Manager) checkMerge(from, into identity.Account, moving []identity.Identity) error {
 	switch {
 	case from.Subject == into.Subject:
 		return fault.Conflict("Both subjects belong to %s already.", into.Subject)
@@ -173,9 +173,9 @@ func (m Manager) checkMerge(from, into store.Account, moving []store.Identity) e
 	case from.ExternalID != "" && into.ExternalID != "" && from.ExternalID != into.ExternalID:
 		return fault.Conflict("The accounts are bound to different external ids. Unbind one first.")
 	}
-	for _, identity := range append(moving, store.Identity{Subject: into.Subject}) {
-		if !access.MayLink(m.Env.Environment, identity.Subject) {
-			return fault.Conflict("The provider of %s has linking: false.", identity.Subject)
+	for _, linked := range append(moving, identity.Identity{Subject: into.Subject}) {
+		if !access.MayLink(m.Env.Environment, linked.Subject) {
+			return fault.Conflict("The provider of %s has linking: false.", linked.Subject)
 		}
 	}
 	return nil
@@ -200,21 +200,24 @@ func (m Manager) Grant(ctx context.Context, subject, role string) error {
 			role, strings.Join(slices.Sorted(maps.Keys(m.Env.Roles)), ", "))
 	}
 	return m.edit(ctx, subject, func(c accountTx) error {
-		c.Account.Grants = sortedSet(append(c.Account.Grants, role))
-		return c.save("role.granted", role)
+		if err := c.PutRoleGrant(c.Account.Subject, identity.RoleGrant{Role: role}, m.Actor.Name, ""); err != nil {
+			return err
+		}
+		return c.record("role.granted", role)
 	})
 }
 
 // Ungrant takes back a grant.
 func (m Manager) Ungrant(ctx context.Context, subject, role string) error {
 	return m.edit(ctx, subject, func(c accountTx) error {
-		at := slices.Index(c.Account.Grants, role)
-		if at < 0 {
+		if !slices.Contains(c.grantedRoles(), role) {
 			return fault.Conflict("%s was not granted %q. A role from a members rule changes in the configuration.",
 				c.Account.Subject, role)
 		}
-		c.Account.Grants = slices.Delete(c.Account.Grants, at, at+1)
-		return c.save("role.ungranted", role)
+		if err := c.DeleteRoleGrant(c.Account.Subject, role); err != nil {
+			return err
+		}
+		return c.record("role.ungranted", role)
 	})
 }
 
@@ -260,7 +263,7 @@ func (m Manager) Rehome(ctx context.Context, provider, from, to string) (moved i
 	return moved, err
 }
 
-func sortedSet(names []string) []string {
-	slices.Sort(names)
-	return slices.Compact(names)
+func (c accountTx) grantedRoles() []string {
+	roles, _ := c.Account.GrantedRoles(c.Now())
+	return roles
 }

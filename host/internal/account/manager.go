@@ -9,6 +9,7 @@ import (
 
 	"github.com/foyer-auth/foyer/host/internal/audit"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
@@ -54,7 +55,7 @@ type accountTx struct {
 	*store.ExclusiveTx
 	manager Manager
 	// Person is the identity that was named, and its account.
-	store.Person
+	identity.Person
 }
 
 // edit runs do on the account that has the named identity.
@@ -84,13 +85,13 @@ func (c accountTx) save(action, detail string) error {
 	return c.record(action, detail)
 }
 
-func find(r store.Reader, field, subject string) (store.Person, error) {
+func find(r store.Reader, field, subject string) (identity.Person, error) {
 	if err := checkSubject(field, subject); err != nil {
-		return store.Person{}, err
+		return identity.Person{}, err
 	}
 	person, err := r.Person(subject)
 	if errors.Is(err, store.ErrNotFound) {
-		return store.Person{}, fault.NotFound("There is no account with the identity %q.", subject)
+		return identity.Person{}, fault.NotFound("There is no account with the identity %q.", subject)
 	}
 	return person, err
 }

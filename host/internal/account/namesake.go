@@ -5,12 +5,13 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
 
 // isNamesake reports whether a generation is someone other than the stored identity's holder.
 // An identity that an operator added belongs to whoever first signs in with it.
-func isNamesake(stored store.Identity, generation int64) bool {
+func isNamesake(stored identity.Identity, generation int64) bool {
 	if generation == 0 || stored.ConfirmedAt.IsZero() {
 		return false
 	}
@@ -36,11 +37,11 @@ func (c accountTx) removeFormerHolder(generation int64) error {
 		err = c.handOver(identities, generation)
 	default:
 		subjects := make([]string, len(identities))
-		for i, identity := range identities {
-			subjects[i] = identity.Subject
+		for i, linked := range identities {
+			subjects[i] = linked.Subject
 		}
 		detail += fmt.Sprintf("; deleted the account, with grants [%s], external id %q and identities [%s]",
-			strings.Join(c.Account.Grants, " "), c.Account.ExternalID, strings.Join(subjects, " "))
+			strings.Join(c.grantedRoles(), " "), c.Account.ExternalID, strings.Join(subjects, " "))
 		err = c.DeleteAccount(c.Account.Subject)
 	}
 	if err != nil {
@@ -53,7 +54,7 @@ func (c accountTx) removeFormerHolder(generation int64) error {
 }
 
 // handOver leaves an account with no credential, no factor and no linked identity.
-func (c accountTx) handOver(identities []store.Identity, generation int64) error {
+func (c accountTx) handOver(identities []identity.Identity, generation int64) error {
 	c.Identity.Generation = generation
 	if err := errors.Join(c.PutIdentity(c.Identity), c.RenewUUID(c.Account.Subject)); err != nil {
 		return err

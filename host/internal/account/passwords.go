@@ -10,6 +10,7 @@ import (
 
 	"github.com/foyer-auth/foyer/core"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/keys"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/store"
@@ -18,7 +19,6 @@ import (
 // A provider's passwords change one at a time, across nodes. Otherwise a change
 // that began with the old password could overwrite the reset meant to end it.
 const (
-	lockSpace = "password-turn"
 	// The call under the lock ends before the lock expires, and that before a waiter gives up.
 	// So a lock that a failed change left behind only delays the next one.
 	callTimeout = 15 * time.Second
@@ -34,7 +34,7 @@ func (m Manager) SetPassword(ctx context.Context, providerID, username, password
 
 // ChangePassword is SetPassword for a person who proves, in confirm, that they know the
 // current password. It does not end the session whose id is keep.
-func (m Manager) ChangePassword(ctx context.Context, identity store.Identity, password, keep string, confirm func() error) error {
+func (m Manager) ChangePassword(ctx context.Context, stored identity.Identity, password, keep string, confirm func() error) error {
 	confirmedAt, err := m.Store.Read(ctx, m.Env.Name).Timestamp()
 	if err != nil {
 		return err
@@ -47,13 +47,13 @@ func (m Manager) ChangePassword(ctx context.Context, identity store.Identity, pa
 		if err := m.checkActor(r); err != nil {
 			return err
 		}
-		voided, err := r.VoidedSince(confirmedAt, identity, "")
+		voided, err := r.VoidedSince(confirmedAt, stored, "")
 		if voided {
 			return fault.Conflict("The password has just been changed by another request.")
 		}
 		return err
 	}
-	return confirmed.setPassword(ctx, identity.Provider, identity.Username, password, keep)
+	return confirmed.setPassword(ctx, stored.Provider, stored.Username, password, keep)
 }
 
 func (m Manager) setPassword(ctx context.Context, providerID, username, password, keep string) error {
@@ -72,7 +72,7 @@ func (m Manager) setPassword(ctx context.Context, providerID, username, password
 		void: func(c accountTx, change string) (int64, error) {
 			return c.VoidCredentials(store.Sessions, c.Account.Subject, "", keep, change)
 		},
-		call: func(ctx context.Context, _ []store.Person, _ bool) (core.User, error) {
+		call: func(ctx context.Context, _ []identity.Person, _ bool) (core.User, error) {
 			ctx, cancel := context.WithTimeout(ctx, callTimeout)
 			defer cancel()
 			return provider.Remote.SetPassword(ctx, username, password)
@@ -101,7 +101,7 @@ func (m Manager) lockPasswords(ctx context.Context, provider *live.Provider) err
 	for {
 		var mine bool
 		err := m.write(ctx, func(tx *store.ExclusiveTx) (err error) {
-			mine, err = tx.AddEntry(store.Entry{Space: lockSpace, Key: provider.ID, ExpiresAt: tx.Now().Add(lockLife)})
+			mine, err = tx.AddEntry(store.Entry{Space: store.PasswordLockSpace, Key: provider.ID, ExpiresAt: tx.Now().Add(lockLife)})
 			return err
 		})
 		if mine || err != nil {
@@ -120,7 +120,7 @@ func (m Manager) lockPasswords(ctx context.Context, provider *live.Provider) err
 // unlockPasswords ignores errors, since the lock also expires by itself.
 func (m Manager) unlockPasswords(ctx context.Context, provider *live.Provider) {
 	_ = m.Store.Tx(ctx, m.Env.Name, func(b store.Tx) error {
-		_, err := b.DeleteEntry(lockSpace, provider.ID)
+		_, err := b.DeleteEntry(store.PasswordLockSpace, provider.ID)
 		return err
 	})
 }

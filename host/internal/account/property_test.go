@@ -18,6 +18,7 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/config"
 	"github.com/foyer-auth/foyer/host/internal/credential"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/keys"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/store"
@@ -143,7 +144,7 @@ func (w world) check(t *rapid.T) {
 	for _, account := range accounts.Items {
 		detail, err := w.Show(t.Context(), account.Subject)
 		expect(t, err, true)
-		if !slices.ContainsFunc(detail.Identities, func(i store.Identity) bool { return i.Subject == account.Subject }) {
+		if !slices.ContainsFunc(detail.Identities, func(i identity.Identity) bool { return i.Subject == account.Subject }) {
 			t.Fatalf("%s lacks its canonical identity", account.Subject)
 		}
 		for _, identity := range detail.Identities {

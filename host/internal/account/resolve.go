@@ -20,6 +20,7 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/credential"
 	"github.com/foyer-auth/foyer/host/internal/factor"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
@@ -34,7 +35,7 @@ var (
 // Resolved is an identity that a provider has just verified, together with its account.
 type Resolved struct {
 	// Person is the identity with its account, or with the one that it would create.
-	store.Person
+	identity.Person
 	// Known reports whether the identity belongs to an account.
 	Known bool
 	// reserved means that the identity's account was made by AddUser and never used. Such an
@@ -45,7 +46,7 @@ type Resolved struct {
 	Outdated bool
 
 	// stored is the person as the database has them, and the zero value if it has not.
-	stored store.Person
+	stored identity.Person
 	// voided means that the identity's access has been ended since the provider was asked.
 	voided bool
 	// namesake means that the answer is about someone other than the stored identity's holder.
@@ -91,6 +92,7 @@ func Resolve(r store.Reader, answer Answer) (Resolved, error) {
 	resolved.Identity.Profile = profileOf(answer.Provider, id)
 	resolved.Identity.Authority, resolved.Identity.ConfirmedAt = id.Authority, answer.Asked.Time
 	resolved.Identity.Generation = cmp.Or(id.Generation, stored.Generation)
+	resolved.Identity.State = identity.Active
 	resolved.hasGeneration = id.Generation != 0
 	if !resolved.IsLinked() {
 		resolved.Account.Suspended = false
@@ -98,11 +100,11 @@ func Resolve(r store.Reader, answer Answer) (Resolved, error) {
 	return resolved, nil
 }
 
-func isReserved(r store.Reader, person store.Person) (bool, error) {
+func isReserved(r store.Reader, person identity.Person) (bool, error) {
 	a := person.Account
 	// AddUser sets ConfirmedAt, and Add does not.
 	fromAddUser := a.LastSignInAt.IsZero() && !person.Identity.ConfirmedAt.IsZero()
-	if !fromAddUser || a.Disabled || a.Suspended || a.ExternalID != "" || len(a.Grants) > 0 {
+	if !fromAddUser || a.Disabled || a.Suspended || a.ExternalID != "" || len(a.RoleGrants) > 0 {
 		return false, nil
 	}
 	identities, err := r.Identities(a.Subject)
@@ -113,10 +115,10 @@ func isReserved(r store.Reader, person store.Person) (bool, error) {
 	return len(identities) == 1 && len(tokens) == 0, err
 }
 
-func newPerson(provider, subject string, now time.Time) store.Person {
-	return store.Person{
-		Account:  store.Account{Subject: subject, Grants: []string{}, CreatedAt: now},
-		Identity: store.Identity{Subject: subject, Account: subject, Provider: provider, CreatedAt: now},
+func newPerson(provider, subject string, now time.Time) identity.Person {
+	return identity.Person{
+		Account:  identity.Account{Subject: subject, CreatedAt: now},
+		Identity: identity.Identity{Subject: subject, Account: subject, Provider: provider, CreatedAt: now},
 	}
 }
 
@@ -209,15 +211,15 @@ func (a Resolved) MayBeNamesake() bool {
 }
 
 // Matches reports whether an answer says just what is stored.
-func (a Answer) Matches(stored store.Identity) bool {
+func (a Answer) Matches(stored identity.Identity) bool {
 	return a.Identity.Authority == stored.Authority && a.Identity.Generation == stored.Generation &&
 		reflect.DeepEqual(profileOf(a.Provider, a.Identity), stored.Profile)
 }
 
 var verifications = map[core.Verification]string{core.Verified: "yes", core.Unverified: "no"}
 
-func profileOf(provider string, id core.Identity) store.Profile {
-	profile := store.Profile{Username: id.Username, Name: id.Name, Email: id.Email, EmailVerified: verifications[id.EmailVerified]}
+func profileOf(provider string, id core.Identity) identity.Profile {
+	profile := identity.Profile{Username: id.Username, Name: id.Name, Email: id.Email, EmailVerified: verifications[id.EmailVerified]}
 	for _, group := range id.Groups {
 		profile.Groups = append(profile.Groups, provider+":"+group)
 	}
@@ -228,7 +230,7 @@ func profileOf(provider string, id core.Identity) store.Profile {
 }
 
 // ForProvider returns a stored identity as its provider knows it, with no prefixes.
-func ForProvider(stored store.Identity) core.Identity {
+func ForProvider(stored identity.Identity) core.Identity {
 	prefix := stored.Provider + ":"
 	id := core.Identity{
 		Subject:    strings.TrimPrefix(stored.Subject, prefix),

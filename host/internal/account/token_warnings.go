@@ -8,14 +8,14 @@ import (
 
 	"github.com/foyer-auth/foyer/host/internal/access"
 	"github.com/foyer-auth/foyer/host/internal/config"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/permission"
-	"github.com/foyer-auth/foyer/host/internal/store"
 )
 
 // tokenWarnings names the scopes of a new token that do nothing as things stand.
-func tokenWarnings(env *live.Env, owner store.Person, scopes permission.Set) (warnings []string) {
-	who := access.NewPrincipal(env.Environment, owner)
+func tokenWarnings(env *live.Env, owner identity.Person, scopes permission.Set) (warnings []string) {
+	who := access.NewPrincipal(env.Environment, owner, env.Now())
 	var enters []string
 	for _, name := range slices.Sorted(maps.Keys(env.Apps)) {
 		if who.Meets(&env.Apps[name].Allow) {

@@ -10,14 +10,14 @@ import (
 
 	"github.com/foyer-auth/foyer/core"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/keys"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
 
 const (
-	unfinishedSpace = "unfinished-change"
-	unfinishedKept  = 30 * 24 * time.Hour
+	unfinishedKept = 30 * 24 * time.Hour
 )
 
 // userChange is a change to a password user, which has one half in the plugin and
@@ -38,7 +38,7 @@ type userChange struct {
 	// undo takes back what void did besides voiding, if the plugin refuses. It may be nil.
 	undo func(c accountTx) error
 	// call is step 2. repeated is set if an earlier try may have got this far.
-	call func(ctx context.Context, known []store.Person, repeated bool) (core.User, error)
+	call func(ctx context.Context, known []identity.Person, repeated bool) (core.User, error)
 	// finish is step 3. added is set if the user had no account until now.
 	finish func(c accountTx, user core.User, added bool) error
 }
@@ -54,7 +54,7 @@ func (m Manager) changeUser(ctx context.Context, change userChange) error {
 	id, key := keys.Random(), change.action+":"+NameThrottle(m.Env, change.provider.ID, change.username)
 	var first bool
 	err = m.write(ctx, func(tx *store.ExclusiveTx) (err error) {
-		first, err = tx.AddEntry(store.Entry{Space: unfinishedSpace, Key: key, ExpiresAt: tx.Now().Add(unfinishedKept)})
+		first, err = tx.AddEntry(store.Entry{Space: store.UnfinishedChangeSpace, Key: key, ExpiresAt: tx.Now().Add(unfinishedKept)})
 		if err != nil || change.void == nil {
 			return err
 		}
@@ -70,7 +70,7 @@ func (m Manager) changeUser(ctx context.Context, change userChange) error {
 	m.Authorize, m.Admin, ctx = nil, nil, context.WithoutCancel(ctx)
 	cleanUp := func(tx *store.ExclusiveTx, forget bool) error {
 		if forget {
-			if _, err := tx.DeleteEntry(unfinishedSpace, key); err != nil {
+			if _, err := tx.DeleteEntry(store.UnfinishedChangeSpace, key); err != nil {
 				return err
 			}
 		}
@@ -113,7 +113,7 @@ func errUnfinished(cause error) error {
 
 // changeCredentials audits each person's change, if it touched any credential.
 func (m Manager) changeCredentials(
-	tx *store.ExclusiveTx, people []store.Person, action, reason string, change func(accountTx) (int64, error),
+	tx *store.ExclusiveTx, people []identity.Person, action, reason string, change func(accountTx) (int64, error),
 ) error {
 	return m.forEach(tx, people, func(c accountTx) error {
 		count, err := change(c)
@@ -124,7 +124,7 @@ func (m Manager) changeCredentials(
 	})
 }
 
-func (m Manager) forEach(tx *store.ExclusiveTx, people []store.Person, do func(accountTx) error) error {
+func (m Manager) forEach(tx *store.ExclusiveTx, people []identity.Person, do func(accountTx) error) error {
 	for _, person := range people {
 		// It may have been merged or unlinked since it was read.
 		person, err := tx.Person(person.Identity.Subject)
@@ -143,10 +143,10 @@ func (m Manager) forEach(tx *store.ExclusiveTx, people []store.Person, do func(a
 
 // peopleNamed finds the known identities that a username may stand for. Only the
 // plugin can say for sure, and it is asked after access has been ended.
-func (m Manager) peopleNamed(ctx context.Context, provider, username string) ([]store.Person, error) {
+func (m Manager) peopleNamed(ctx context.Context, provider, username string) ([]identity.Person, error) {
 	name := foldName(username)
 	people, err := m.Store.Read(ctx, m.Env.Name).PeopleNamed(provider, name)
-	return slices.DeleteFunc(people, func(p store.Person) bool {
+	return slices.DeleteFunc(people, func(p identity.Person) bool {
 		return foldName(p.Identity.Username) != name && foldName(strings.TrimPrefix(p.Identity.Subject, provider+":")) != name
 	}), err
 }

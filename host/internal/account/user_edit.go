@@ -12,8 +12,8 @@ import (
 	"github.com/foyer-auth/foyer/core/text"
 	"github.com/foyer-auth/foyer/host/internal/config"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/live"
-	"github.com/foyer-auth/foyer/host/internal/store"
 )
 
 // UserEdit holds a user's new details. A nil field leaves that detail as it is.
@@ -42,7 +42,7 @@ func (m Manager) EditUser(ctx context.Context, providerID, username string, edit
 	defer m.unlockPasswords(context.WithoutCancel(ctx), provider)
 	var result ListedUser
 	var answer Answer
-	before := map[string]store.Identity{}
+	before := map[string]identity.Identity{}
 	err = m.changeUser(ctx, userChange{
 		provider: provider, username: username, action: "user.edited",
 		void: func(c accountTx, _ string) (int64, error) {
@@ -55,7 +55,7 @@ func (m Manager) EditUser(ctx context.Context, providerID, username string, edit
 			}
 			return nil
 		},
-		call: func(ctx context.Context, _ []store.Person, _ bool) (core.User, error) {
+		call: func(ctx context.Context, _ []identity.Person, _ bool) (core.User, error) {
 			ctx, cancel := context.WithTimeout(ctx, callTimeout)
 			defer cancel()
 			user, err := provider.Remote.EditUser(ctx, username, core.UserEdit(edit))
@@ -91,7 +91,7 @@ func (m Manager) askAfterEdit(ctx context.Context, provider *live.Provider, user
 }
 
 // narrow returns a profile without what the edit takes away.
-func (e UserEdit) narrow(provider string, profile store.Profile) store.Profile {
+func (e UserEdit) narrow(provider string, profile identity.Profile) identity.Profile {
 	if e.Email != nil && *e.Email != profile.Email {
 		profile.Email = ""
 	}
@@ -103,7 +103,7 @@ func (e UserEdit) narrow(provider string, profile store.Profile) store.Profile {
 	return profile
 }
 
-func (c accountTx) putProfile(profile store.Profile) error {
+func (c accountTx) putProfile(profile identity.Profile) error {
 	c.Identity.Profile = profile
 	c.MarkChanged(c.Account.Subject)
 	return c.PutIdentity(c.Identity)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/foyer-auth/foyer/core"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/keys"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/store"
@@ -155,7 +156,7 @@ func (m Manager) AddUser(ctx context.Context, providerID string, user User, pass
 	var result ListedUser
 	err = m.changeUser(ctx, userChange{
 		provider: provider, username: user.Username, action: "user.added",
-		call: func(ctx context.Context, known []store.Person, repeated bool) (core.User, error) {
+		call: func(ctx context.Context, known []identity.Person, repeated bool) (core.User, error) {
 			wanted := core.User{Username: user.Username, Name: user.Name, Email: user.Email, Groups: user.Groups}
 			added, err := provider.Remote.AddUser(ctx, wanted, password)
 			if repeated && errors.Is(err, core.ErrDenied) && wasHalfAdded(ctx, provider, user.Username, known) {
@@ -174,10 +175,10 @@ func (m Manager) AddUser(ctx context.Context, providerID string, user User, pass
 }
 
 // wasHalfAdded reports whether the plugin has a user who has no identity here.
-func wasHalfAdded(ctx context.Context, provider *live.Provider, username string, known []store.Person) bool {
+func wasHalfAdded(ctx context.Context, provider *live.Provider, username string, known []identity.Person) bool {
 	users, _ := provider.Remote.ListUsers(ctx)
 	return slices.ContainsFunc(users, func(u core.User) bool {
-		return !u.ReadOnly && foldName(u.Username) == foldName(username) && !slices.ContainsFunc(known, func(p store.Person) bool {
+		return !u.ReadOnly && foldName(u.Username) == foldName(username) && !slices.ContainsFunc(known, func(p identity.Person) bool {
 			return !p.Identity.ConfirmedAt.IsZero() && !isNamesake(p.Identity, u.Generation)
 		})
 	})
@@ -188,7 +189,7 @@ func (c accountTx) reserveFor(user core.User, isNew bool) (disabled bool, err er
 	id := identityOf(user)
 	if isNamesake(c.Identity, user.Generation) || c.Account.Disabled && !c.IsLinked() {
 		// An operator is at hand, so the former holder's grants can wait for their word.
-		if !c.IsLinked() && (len(c.Account.Grants) > 0 || c.Account.ExternalID != "") {
+		if !c.IsLinked() && (len(c.grantedRoles()) > 0 || c.Account.ExternalID != "") {
 			c.Account.Disabled = true
 		}
 		if err := errors.Join(c.PutAccount(c.Account), c.removeFormerHolder(user.Generation)); err != nil {
@@ -199,7 +200,7 @@ func (c accountTx) reserveFor(user core.User, isNew bool) (disabled bool, err er
 		}
 	}
 	if isNew {
-		c.Identity.Origin = store.Origin{Authority: id.Authority, ConfirmedAt: c.Now(), Generation: id.Generation}
+		c.Identity.Origin = identity.Origin{Authority: id.Authority, ConfirmedAt: c.Now(), Generation: id.Generation}
 		c.Identity.Profile = profileOf(c.Identity.Provider, id)
 		if err := errors.Join(c.PutIdentity(c.Identity), c.SetLatestAuthority(c.Identity.Provider, id.Authority, c.Now())); err != nil {
 			return false, err
@@ -235,7 +236,7 @@ func (m Manager) RemoveUser(ctx context.Context, providerID, username string) er
 			}
 			return voided, nil
 		},
-		call: func(ctx context.Context, known []store.Person, repeated bool) (core.User, error) {
+		call: func(ctx context.Context, known []identity.Person, repeated bool) (core.User, error) {
 			user, err := provider.Remote.RemoveUser(ctx, username)
 			if repeated && errors.Is(err, core.ErrGone) && len(known) == 1 {
 				return core.User{Subject: ForProvider(known[0].Identity).Subject}, nil

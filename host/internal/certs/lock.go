@@ -9,7 +9,6 @@ import (
 )
 
 const (
-	lockSpace = "acme-lock"
 	// A lock outlives a node that is killed by at most leaseTime.
 	leaseTime         = 20 * time.Second
 	leaseRenewalEvery = 5 * time.Second
@@ -38,7 +37,7 @@ func (s *storage) Lock(ctx context.Context, name string) error {
 }
 
 func (s *storage) tryLock(ctx context.Context, name string) (taken bool, err error) {
-	l := &lease{entry: store.Entry{Space: lockSpace, Key: name, Value: []byte(keys.Random())}, stopped: make(chan struct{})}
+	l := &lease{entry: store.Entry{Space: store.ACMELockSpace, Key: name, Value: []byte(keys.Random())}, stopped: make(chan struct{})}
 	err = s.db.Tx(ctx, store.NoEnv, func(tx store.Tx) (err error) {
 		l.entry.ExpiresAt = tx.Now().Add(leaseTime)
 		taken, err = tx.AddEntry(l.entry)

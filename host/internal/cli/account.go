@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/foyer-auth/foyer/host/internal/account"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
 
@@ -51,7 +52,7 @@ func accountCommand(g *globalFlags) *cobra.Command {
 	)
 }
 
-func accountState(a store.Account) string {
+func accountState(a identity.Account) string {
 	switch {
 	case a.Disabled:
 		return "disabled"
@@ -98,7 +99,7 @@ func showAccountCommand(g *globalFlags) *cobra.Command {
 			printLine(cmd, "External id   %s", cmp.Or(a.ExternalID, "-"))
 			printLine(cmd, "Factors       %d, and %d recovery codes", len(a.Factors), a.RecoveryCodes)
 			printLine(cmd, "Last sign-in  %s\n", formatTime(a.LastSignInAt))
-			err = printRows(cmd, a.Identities, "IDENTITY\tAUTHORITY\tEMAIL\tGROUPS\tCONFIRMED", func(i store.Identity) []string {
+			err = printRows(cmd, a.Identities, "IDENTITY\tAUTHORITY\tEMAIL\tGROUPS\tCONFIRMED", func(i identity.Identity) []string {
 				return []string{i.Subject, i.Authority, i.Email, strings.Join(i.Groups, ","), formatTime(i.ConfirmedAt)}
 			})
 			if err == nil && len(a.Sessions) > 0 {

@@ -45,9 +45,9 @@ func rotateKeys(cmd *cobra.Command, n *node.Node, env *live.Env, certificates bo
 		return err
 	}
 	printLine(cmd, "Root key %d of %s is now in use, with new signing keys.", len(env.Keys.Versions()), env.Name)
-	var discarded []string
+	var discarded []store.Space
 	if certificates {
-		discarded = []string{store.ACMESpace}
+		discarded = []store.Space{store.ACMESpace}
 	}
 	var tally rotation.Tally
 	err := shared.Rotate(ctx, cliActor(), discarded...)

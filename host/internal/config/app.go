@@ -10,6 +10,7 @@ import (
 	"unicode"
 
 	"github.com/foyer-auth/foyer/host/internal/config/document"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 )
 
 const minAppSecretLength = 16
@@ -142,7 +143,7 @@ func (s ruleNames) groupPattern(v document.Value) (string, bool) {
 // ClaimPrefix starts a value of headers that names one of the claims in a provider's keep_claims.
 const ClaimPrefix = "claim:"
 
-var headerFields = []string{"sub", "name", "login", "email", "groups", "groups_csv", "roles", "roles_csv", "permissions", "external_id"}
+var headerFields = identity.FieldNames()
 
 func headerField(v document.Value, names ruleNames) string {
 	if claim, ok := strings.CutPrefix(v.Text, ClaimPrefix); ok {

@@ -101,15 +101,14 @@ func parseAccessJWT(app *live.App, signed string) (AccessClaims, error) {
 // keyPeriods names the previous, present and next key. Keys follow from the
 // clock and the root key, so nodes rotate together and store nothing.
 func keyPeriods(env *live.Env, now time.Time) [3]string {
-	length := max(int64(env.Tokens.KeyRotation.Seconds()), 1)
-	start := now.Unix() / length * length
+	period := keys.PeriodAt(now, env.Tokens.KeyRotation)
 	// An app that has cached the set fetches it again only for an id that it does not know.
 	suffix := ""
 	if version := len(env.Keys.Versions()); version > 1 {
 		suffix = "-" + strconv.Itoa(version)
 	}
-	name := func(start int64) string { return keyIDPrefix + strconv.FormatInt(start, 10) + suffix }
-	return [3]string{name(start - length), name(start), name(start + length)}
+	name := func(n int64) string { return keyIDPrefix + strconv.FormatInt(period.Add(n).Start, 10) + suffix }
+	return [3]string{name(-1), name(0), name(1)}
 }
 
 func signingKey(env *live.Env, period string) *ecdsa.PrivateKey {
@@ -122,35 +121,15 @@ func signingKey(env *live.Env, period string) *ecdsa.PrivateKey {
 	}
 }
 
-// KeySet is a JSON Web Key Set (RFC 7517).
-type KeySet struct {
-	Keys []PublicKey `json:"keys"`
-}
-
-// PublicKey is a JSON Web Key.
-type PublicKey struct {
-	Type      string `json:"kty"`
-	Curve     string `json:"crv"`
-	Use       string `json:"use"`
-	Algorithm string `json:"alg"`
-	ID        string `json:"kid"`
-	X         string `json:"x"`
-	Y         string `json:"y"`
-}
-
 // PublicKeys returns the keys that verify an environment's access JWTs.
-func PublicKeys(env *live.Env, now time.Time) (KeySet, error) {
-	var set KeySet
+func PublicKeys(env *live.Env, now time.Time) (set keys.KeySet, err error) {
 	for _, period := range keyPeriods(env, now) {
-		point, err := signingKey(env, period).PublicKey.Bytes() // 0x04, X, Y
+		key, err := keys.PublicKeyOf(signingKey(env, period))
 		if err != nil {
-			return KeySet{}, err
+			return keys.KeySet{}, err
 		}
-		set.Keys = append(set.Keys, PublicKey{
-			Type: "EC", Curve: "P-256", Use: "sig", Algorithm: "ES256", ID: period,
-			X: base64.RawURLEncoding.EncodeToString(point[1:33]),
-			Y: base64.RawURLEncoding.EncodeToString(point[33:]),
-		})
+		key.ID = period
+		set.Keys = append(set.Keys, key)
 	}
 	return set, nil
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/foyer-auth/foyer/host/internal/config"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/keys"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/store"
@@ -67,8 +68,8 @@ func newFixture(t *testing.T) *fixture {
 	sessionID.Identity, sessionID.CreatedAt, sessionID.ExpiresAt = alice, time.Now(), time.Now().Add(2*time.Hour)
 	b.login = sessionID.ID
 	b.write(b.other, func(tx *store.ExclusiveTx) error {
-		return errors.Join(tx.PutAccount(store.Account{Subject: alice}),
-			tx.PutIdentity(store.Identity{Subject: alice, Account: alice, Provider: "corp"}), tx.AddSession(sessionID, store.IdPState{}))
+		return errors.Join(tx.PutAccount(identity.Account{Subject: alice}),
+			tx.PutIdentity(identity.Identity{Subject: alice, Account: alice, Provider: "corp"}), tx.AddSession(sessionID, store.IdPState{}))
 	})
 	return b
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/foyer-auth/foyer/host/internal/access"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/keys"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/store"
@@ -166,7 +167,7 @@ func (c *Caller) Resumable() string {
 	switch {
 	case c.Account.Suspended && c.First.Generation != 0:
 		return c.Account.Subject
-	case c.Identity.Gone() && c.Identity.Generation != 0:
+	case c.Identity.State == identity.Gone && c.Identity.Generation != 0:
 		return c.Identity.Subject
 	}
 	return ""

@@ -9,7 +9,6 @@ import (
 )
 
 const (
-	spentSpace = "spent"
 	// spentMargin keeps the record after the value has expired, for a request that
 	// began just before then, and for nodes whose clocks differ.
 	spentMargin = 5 * time.Minute
@@ -20,7 +19,7 @@ var ErrSpent = errors.New("it was used before")
 
 // Spend records the one use of a state or a hand-off code.
 func Spend(tx store.Tx, value string, expires time.Time) error {
-	first, err := tx.AddEntry(store.Entry{Space: spentSpace, Key: Hash(value), ExpiresAt: expires.Add(spentMargin)})
+	first, err := tx.AddEntry(store.Entry{Space: store.SpentSpace, Key: Hash(value), ExpiresAt: expires.Add(spentMargin)})
 	if err == nil && !first {
 		return ErrSpent
 	}
@@ -29,7 +28,7 @@ func Spend(tx store.Tx, value string, expires time.Time) error {
 
 // CheckUnspent is an early check. Only [Spend] settles a race.
 func CheckUnspent(r store.Reader, value string) error {
-	_, err := r.Entry(spentSpace, Hash(value))
+	_, err := r.Entry(store.SpentSpace, Hash(value))
 	switch {
 	case err == nil:
 		return ErrSpent

@@ -8,7 +8,7 @@ import (
 	"weak"
 
 	"github.com/foyer-auth/foyer/host/internal/account"
-	"github.com/foyer-auth/foyer/host/internal/credential"
+	"github.com/foyer-auth/foyer/host/internal/keys"
 	"github.com/foyer-auth/foyer/host/internal/nodetest"
 )
 
@@ -89,7 +89,7 @@ func TestAnAccessJWTOpensItsOwnAppUntilItOrItsSessionEnds(t *testing.T) {
 
 func TestASigningKeyIsPublishedBeforeAndAfterItsUse(t *testing.T) {
 	n := nodetest.New(t, "#env", "tokens: {key_rotation: 1h}")
-	published := func() (set credential.KeySet) {
+	published := func() (set keys.KeySet) {
 		n.Browser("app").Get(nodetest.Base + "/.well-known/jwks.json").Want(200).Decode(&set)
 		return set
 	}

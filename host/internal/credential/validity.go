@@ -9,6 +9,7 @@ import (
 
 	"github.com/foyer-auth/foyer/host/internal/access"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
@@ -39,7 +40,7 @@ func refusal(code, message string) *fault.Error {
 // Stored is all that the database holds about one credential.
 type Stored struct {
 	Kind   Kind
-	Person store.Person
+	Person identity.Person
 	// Credential is the API token or offline grant, or else the session that the credential belongs to.
 	Credential store.Credential
 	// Token is nil unless Kind is APIToken.
@@ -72,7 +73,7 @@ type Validity struct {
 // its kind and whoever asks: the cache, a transaction or an open stream. Its
 // answer depends only on its arguments.
 func Validate(env *live.Env, stored Stored) (access.Principal, Validity) {
-	who := access.NewPrincipal(env.Environment, stored.Person)
+	who := access.NewPrincipal(env.Environment, stored.Person, env.Now())
 	validity := Validity{refusal: checkOwner(env, &who), expiresAt: math.MaxInt64}
 	if validity.refusal == nil && stored.Credential.Voided {
 		validity.refusal = errVoided
@@ -145,7 +146,7 @@ func (v *Validity) Expired(now, lastUse int64) bool {
 func (v *Validity) idle(now, lastUse int64) bool { return v.idleLimit > 0 && now-lastUse > v.idleLimit }
 
 // CheckSignIn is [Validate] for a person who has no session yet.
-func CheckSignIn(env *live.Env, person store.Person, voided bool) (access.Principal, error) {
+func CheckSignIn(env *live.Env, person identity.Person, voided bool) (access.Principal, error) {
 	who, validity := Validate(env, Stored{Kind: SignIn, Person: person, Credential: store.Credential{Voided: voided}})
 	return who, validity.At(env.Now().UnixMilli(), 0)
 }
@@ -157,7 +158,7 @@ func checkOwner(env *live.Env, who *access.Principal) error {
 		return errProviderGone
 	case who.Account.Disabled:
 		return errDisabled
-	case who.Account.Suspended, who.Identity.Gone():
+	case who.Account.Suspended, who.Identity.State == identity.Gone:
 		return errSuspended
 	case first == nil:
 		return errFirstGone
@@ -182,12 +183,12 @@ func checkOwner(env *live.Env, who *access.Principal) error {
 
 // providersOf returns the providers of a person's identity and of their account's
 // first identity. Either is nil if it is not configured.
-func providersOf(env *live.Env, person store.Person) (provider, first *live.Provider) {
+func providersOf(env *live.Env, person identity.Person) (provider, first *live.Provider) {
 	firstID, _, _ := strings.Cut(person.Account.Subject, ":")
 	return env.Provider(person.Identity.Provider), env.Provider(firstID)
 }
 
-func checkAuthority(provider *live.Provider, subject string, origin store.Origin) error {
+func checkAuthority(provider *live.Provider, subject string, origin identity.Origin) error {
 	current, known := provider.Authority(origin.LatestAuthority)
 	// An identity that an operator added has no authority until its first sign-in.
 	if known && !origin.ConfirmedAt.IsZero() && origin.Authority != current {

@@ -9,6 +9,7 @@ import (
 	"github.com/go-webauthn/webauthn/protocol"
 	"github.com/go-webauthn/webauthn/webauthn"
 
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
@@ -81,12 +82,12 @@ func CheckAssertion(r store.Reader, env *live.Env, browser, response string, alo
 }
 
 // Spend uses the assertion up, if its passkey is the account's.
-func (a Assertion) Spend(tx *store.ExclusiveTx, account string) (store.Method, error) {
+func (a Assertion) Spend(tx *store.ExclusiveTx, account string) (identity.Method, error) {
 	if a.Factor.Account != account {
-		return store.Method{}, errUnknownPasskey.Because("the passkey belongs to %s", a.Factor.Account)
+		return identity.Method{}, errUnknownPasskey.Because("the passkey belongs to %s", a.Factor.Account)
 	}
 	if err := a.challenge.spend(tx.Tx); err != nil {
-		return store.Method{}, err
+		return identity.Method{}, err
 	}
 	used, err := tx.UseFactor(a.Factor, a.counter)
 	if err == nil && !used {

@@ -14,6 +14,7 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/audit"
 	"github.com/foyer-auth/foyer/host/internal/credential"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/keys"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/store"
@@ -34,7 +35,7 @@ type Answer struct {
 // Owner is the person whose factors are meant, in one browser.
 type Owner struct {
 	Env    *live.Env
-	Person store.Person
+	Person identity.Person
 	// Browser ties challenges and TOTP setups to one session or sign-in. It is no secret.
 	Browser string
 }
@@ -76,54 +77,54 @@ func CheckMayChange(r store.Reader, caller *credential.Caller) error {
 var errNotRecent = fault.New(http.StatusForbidden, "not_recent", "To change your second factors, first sign in again.")
 
 // Verify checks an answer against the owner's factors, and spends it. The caller limits guesses.
-func (o Owner) Verify(tx *store.ExclusiveTx, answer Answer, actor audit.Actor) (store.Method, error) {
+func (o Owner) Verify(tx *store.ExclusiveTx, answer Answer, actor audit.Actor) (identity.Method, error) {
 	factors, err := List(tx.Reader, o.Env, o.Person.Account.Subject)
 	if err != nil {
-		return store.Method{}, err
+		return identity.Method{}, err
 	}
 	if answer.Passkey != "" {
 		assertion, err := CheckAssertion(tx.Reader, o.Env, o.Browser, answer.Passkey, false)
 		if err != nil {
-			return store.Method{}, err
+			return identity.Method{}, err
 		}
 		return assertion.Spend(tx, o.Person.Account.Subject)
 	}
 	code := normalizeCode(answer.Code)
 	if len(code) == recoveryLength {
-		return o.verifyRecoveryCode(tx, factors.Of(store.RecoveryCode), code, actor)
+		return o.verifyRecoveryCode(tx, factors.Of(identity.RecoveryCode), code, actor)
 	}
-	return o.verifyTOTP(tx, factors.Of(store.TOTP), code)
+	return o.verifyTOTP(tx, factors.Of(identity.TOTP), code)
 }
 
 // Enrol adds the factor that an answer proves. It returns recovery codes if it made new ones.
-func (o Owner) Enrol(tx *store.ExclusiveTx, answer Answer, actor audit.Actor) (store.Method, []string, error) {
+func (o Owner) Enrol(tx *store.ExclusiveTx, answer Answer, actor audit.Actor) (identity.Method, []string, error) {
 	factors, err := tx.Factors(o.Person.Account.Subject)
 	if err != nil {
-		return store.Method{}, nil, err
+		return identity.Method{}, nil, err
 	}
 	var added store.Factor
-	var method store.Method
+	var method identity.Method
 	switch {
 	case answer.Passkey == "":
 		if added, method, err = o.confirmTOTP(tx, normalizeCode(answer.Code)); err == nil {
-			err = tx.DeleteFactors(factors.Of(store.TOTP)...)
+			err = tx.DeleteFactors(factors.Of(identity.TOTP)...)
 		}
-	case len(factors.Of(store.Passkey)) >= maxPasskeys:
+	case len(factors.Of(identity.Passkey)) >= maxPasskeys:
 		err = fault.Conflict("An account may have %d passkeys. Remove one first.", maxPasskeys)
 	default:
 		added, method, err = o.register(tx, answer)
 	}
 	if err != nil {
-		return store.Method{}, nil, err
+		return identity.Method{}, nil, err
 	}
 	added.UsedAt = tx.Now()
 	if err := o.add(tx, added); err != nil {
-		return store.Method{}, nil, err
+		return identity.Method{}, nil, err
 	}
 	if err := o.record(tx, actor, "factor.added", Describe(added)); err != nil {
-		return store.Method{}, nil, err
+		return identity.Method{}, nil, err
 	}
-	if added.Kind == store.Passkey && len(factors.Of(store.RecoveryCode)) > 0 {
+	if added.Kind == identity.Passkey && len(factors.Of(identity.RecoveryCode)) > 0 {
 		return method, nil, nil
 	}
 	codes, err := o.RenewRecoveryCodes(tx, actor)
@@ -148,7 +149,7 @@ func (o Owner) record(tx *store.ExclusiveTx, actor audit.Actor, action, detail s
 
 // label is what an authenticator shows for the account.
 func (o Owner) label() string {
-	who := access.NewPrincipal(o.Env.Environment, o.Person)
+	who := access.NewPrincipal(o.Env.Environment, o.Person, o.Env.Now())
 	return who.ShortName()
 }
 

@@ -16,6 +16,7 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/access"
 	"github.com/foyer-auth/foyer/host/internal/audit"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/keys"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/store"
@@ -54,23 +55,23 @@ func (p passkey) WebAuthnCredentials() []webauthn.Credential {
 }
 
 // method follows RFC 8176: a key that can be copied to other devices is held in software.
-func (p passkey) method(now time.Time) store.Method {
+func (p passkey) method(now time.Time) identity.Method {
 	if p.BackupEligible {
-		return store.Method{Name: "swk", At: now, Factor: store.Passkey}
+		return identity.Method{Name: "swk", At: now, Factor: identity.Passkey}
 	}
-	return store.Method{Name: "hwk", At: now, Factor: store.Passkey}
+	return identity.Method{Name: "hwk", At: now, Factor: identity.Passkey}
 }
 
 // usablePasskey reports false for a passkey of another host name, as after a change of url.
 func usablePasskey(env *live.Env, f store.Factor) (p passkey, usable bool) {
-	usable = f.Kind == store.Passkey && env.Factors.Passkey && json.Unmarshal(f.Data, &p) == nil && p.RelyingParty == env.URL.Hostname()
+	usable = f.Kind == identity.Passkey && env.Factors.Passkey && json.Unmarshal(f.Data, &p) == nil && p.RelyingParty == env.URL.Hostname()
 	return p, usable
 }
 
 // Usable reports whether a factor works under the present configuration.
 func Usable(env *live.Env, f store.Factor) bool {
 	_, usable := usablePasskey(env, f)
-	return usable || f.Kind == store.TOTP && env.Factors.TOTP || f.Kind == store.RecoveryCode && env.Factors.On()
+	return usable || f.Kind == identity.TOTP && env.Factors.TOTP || f.Kind == identity.RecoveryCode && env.Factors.On()
 }
 
 func descriptors(env *live.Env, factors store.Factors) (all []protocol.CredentialDescriptor) {
@@ -120,17 +121,17 @@ func (o Owner) CreationOptions(existing store.Factors) (string, error) {
 	return string(encoded), err
 }
 
-func (o Owner) register(tx *store.ExclusiveTx, answer Answer) (store.Factor, store.Method, error) {
+func (o Owner) register(tx *store.ExclusiveTx, answer Answer) (store.Factor, identity.Method, error) {
 	name := cmp.Or(strings.TrimSpace(answer.Name), "Passkey")
 	if utf8.RuneCountInString(name) > maxPasskeyName || name != audit.Printable(name, len(name)) {
-		return store.Factor{}, store.Method{}, fault.Invalid("name", "Give a name of at most %d characters, on one line.", maxPasskeyName)
+		return store.Factor{}, identity.Method{}, fault.Invalid("name", "Give a name of at most %d characters, on one line.", maxPasskeyName)
 	}
 	p, counter, err := o.checkRegistration(tx.Tx, answer.Passkey)
 	if err != nil {
-		return store.Factor{}, store.Method{}, err
+		return store.Factor{}, identity.Method{}, err
 	}
 	data, err := json.Marshal(p)
-	return store.Factor{ID: passkeyID(p.ID), Kind: store.Passkey, Name: name, Data: data, Counter: counter}, p.method(tx.Now()), err
+	return store.Factor{ID: passkeyID(p.ID), Kind: identity.Passkey, Name: name, Data: data, Counter: counter}, p.method(tx.Now()), err
 }
 
 func (o Owner) checkRegistration(tx store.Tx, response string) (p passkey, counter int64, err error) {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/foyer-auth/foyer/host/internal/audit"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
 
@@ -24,16 +25,16 @@ func (o Owner) RenewRecoveryCodes(tx *store.ExclusiveTx, actor audit.Actor) ([]s
 	if err != nil {
 		return nil, err
 	}
-	if len(factors.Of(store.Passkey, store.TOTP)) == 0 {
+	if len(factors.Of(identity.Passkey, identity.TOTP)) == 0 {
 		return nil, fault.Conflict("Recovery codes are a backup for a passkey or an authenticator app. Add one of those first.")
 	}
-	if err := tx.DeleteFactors(factors.Of(store.RecoveryCode)...); err != nil {
+	if err := tx.DeleteFactors(factors.Of(identity.RecoveryCode)...); err != nil {
 		return nil, err
 	}
 	codes := make([]string, recoveryCodes)
 	for i := range codes {
 		code, id := strings.ToLower(rand.Text()[:recoveryLength]), newID()
-		if err := o.add(tx, store.Factor{ID: id, Kind: store.RecoveryCode, Data: hashRecoveryCode(id, code)}); err != nil {
+		if err := o.add(tx, store.Factor{ID: id, Kind: identity.RecoveryCode, Data: hashRecoveryCode(id, code)}); err != nil {
 			return nil, err
 		}
 		codes[i] = code[:5] + "-" + code[5:10] + "-" + code[10:15] + "-" + code[15:]
@@ -46,15 +47,15 @@ func hashRecoveryCode(id, code string) []byte { return store.NewCredential(id + 
 // lookAlikes reads the digits that base32 lacks as the letters that they were copied from.
 var lookAlikes = strings.NewReplacer("0", "o", "1", "l", "8", "b")
 
-func (o Owner) verifyRecoveryCode(tx *store.ExclusiveTx, codes store.Factors, code string, actor audit.Actor) (store.Method, error) {
+func (o Owner) verifyRecoveryCode(tx *store.ExclusiveTx, codes store.Factors, code string, actor audit.Actor) (identity.Method, error) {
 	code = lookAlikes.Replace(code)
 	at := slices.IndexFunc(codes, func(f store.Factor) bool { return hmac.Equal(f.Data, hashRecoveryCode(f.ID, code)) })
 	if at < 0 {
-		return store.Method{}, ErrWrongCode
+		return identity.Method{}, ErrWrongCode
 	}
 	if err := tx.DeleteFactors(codes[at]); err != nil {
-		return store.Method{}, err
+		return identity.Method{}, err
 	}
-	method := store.Method{Name: "otp", At: tx.Now(), Factor: store.RecoveryCode}
+	method := identity.Method{Name: "otp", At: tx.Now(), Factor: identity.RecoveryCode}
 	return method, o.record(tx, actor, "factor.code_used", fmt.Sprintf("%d left", len(codes)-1))
 }

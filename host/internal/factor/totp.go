@@ -13,13 +13,13 @@ import (
 
 	"github.com/foyer-auth/foyer/host/internal/audit"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/keys"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
 
 const (
 	totpPeriod = 30 // seconds
-	setupSpace = "totp-setup"
 	setupLife  = 15 * time.Minute
 )
 
@@ -40,7 +40,7 @@ func (o Owner) BeginTOTP(tx store.Tx, reuse bool) (TOTPSetup, error) {
 		secret = make([]byte, 20) // as RFC 4226 recommends
 		rand.Read(secret)
 		err = tx.PutEntry(store.Entry{
-			Space: setupSpace, Key: o.Browser, Value: o.Env.Keys.Seal(keys.Factor, o.Browser, secret), ExpiresAt: tx.Now().Add(setupLife),
+			Space: store.TOTPSetupSpace, Key: o.Browser, Value: o.Env.Keys.Seal(keys.Factor, o.Browser, secret), ExpiresAt: tx.Now().Add(setupLife),
 		})
 	}
 	if err != nil {
@@ -59,48 +59,48 @@ func (o Owner) waitingSecret(r store.Reader) ([]byte, error) {
 	if !o.Env.Factors.TOTP {
 		return nil, errTOTPOff
 	}
-	sealed, err := r.Entry(setupSpace, o.Browser)
+	sealed, err := r.Entry(store.TOTPSetupSpace, o.Browser)
 	if err != nil {
 		return nil, err
 	}
 	return o.Env.Keys.Open(keys.Factor, o.Browser, sealed)
 }
 
-func (o Owner) confirmTOTP(tx *store.ExclusiveTx, code string) (store.Factor, store.Method, error) {
+func (o Owner) confirmTOTP(tx *store.ExclusiveTx, code string) (store.Factor, identity.Method, error) {
 	secret, err := o.waitingSecret(tx.Reader)
 	if errors.Is(err, store.ErrNotFound) {
 		err = fault.Invalid("code", "The setup has expired. Add the new secret to your app, and enter its code.")
 	}
 	if err != nil {
-		return store.Factor{}, store.Method{}, err
+		return store.Factor{}, identity.Method{}, err
 	}
 	step, matched := matchStep(secret, code, tx.Now(), 0)
 	if !matched {
-		return store.Factor{}, store.Method{}, fault.Invalid("code", "That code is wrong. Check the clock of the device that made it.")
+		return store.Factor{}, identity.Method{}, fault.Invalid("code", "That code is wrong. Check the clock of the device that made it.")
 	}
-	added := store.Factor{ID: newID(), Kind: store.TOTP, Name: "Authenticator app", Counter: step}
+	added := store.Factor{ID: newID(), Kind: identity.TOTP, Name: "Authenticator app", Counter: step}
 	added.Data = o.Env.Keys.Seal(keys.Factor, added.ID, secret)
-	_, err = tx.DeleteEntry(setupSpace, o.Browser)
-	return added, store.Method{Name: "otp", At: tx.Now(), Factor: store.TOTP}, err
+	_, err = tx.DeleteEntry(store.TOTPSetupSpace, o.Browser)
+	return added, identity.Method{Name: "otp", At: tx.Now(), Factor: identity.TOTP}, err
 }
 
 // verifyTOTP takes a list, since merging accounts can leave one with several secrets.
-func (o Owner) verifyTOTP(tx *store.ExclusiveTx, factors store.Factors, code string) (store.Method, error) {
+func (o Owner) verifyTOTP(tx *store.ExclusiveTx, factors store.Factors, code string) (identity.Method, error) {
 	if !o.Env.Factors.TOTP {
-		return store.Method{}, ErrWrongCode.Because("factors.totp is off")
+		return identity.Method{}, ErrWrongCode.Because("factors.totp is off")
 	}
 	for _, f := range factors {
 		secret, err := o.Env.Keys.Open(keys.Factor, f.ID, f.Data)
 		if err != nil {
-			return store.Method{}, err
+			return identity.Method{}, err
 		}
 		if step, matched := matchStep(secret, code, tx.Now(), f.Counter); matched {
 			if used, err := tx.UseFactor(f, step); err != nil || used {
-				return store.Method{Name: "otp", At: tx.Now(), Factor: store.TOTP}, err
+				return identity.Method{Name: "otp", At: tx.Now(), Factor: identity.TOTP}, err
 			}
 		}
 	}
-	return store.Method{}, ErrWrongCode
+	return identity.Method{}, ErrWrongCode
 }
 
 // matchStep finds the time step that a code is for: the present one or a neighbour, and later

@@ -9,9 +9,9 @@ import (
 	"unicode"
 
 	"github.com/foyer-auth/foyer/core/backend"
-	"github.com/foyer-auth/foyer/host/internal/access"
 	"github.com/foyer-auth/foyer/host/internal/config"
 	"github.com/foyer-auth/foyer/host/internal/credential"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/live"
 )
 
@@ -59,7 +59,7 @@ func signHeaders(app *live.App, caller *credential.Caller, now time.Time) (*cred
 		backend.Sign(header, string(app.Secret), app.Origin, now.Add(signatureLife))
 	}
 	for name, field := range app.Headers {
-		header.Set(name, fieldValue(header, id, caller, field))
+		header.Set(name, fieldValue(id, caller, field))
 	}
 
 	signed := &credential.SignedHeaders{App: app, Values: make([]string, len(app.IdentityHeaders))}
@@ -89,30 +89,17 @@ func signHeaders(app *live.App, caller *credential.Caller, now time.Time) (*cred
 	return signed, nil
 }
 
-var fieldHeaders = map[string]string{
-	"sub":         backend.HeaderSubject,
-	"name":        backend.HeaderName,
-	"login":       backend.HeaderLogin,
-	"email":       backend.HeaderEmail,
-	"groups":      backend.HeaderGroups,
-	"permissions": backend.HeaderPermissions,
-	"external_id": backend.HeaderExternalID,
-}
-
-func fieldValue(header http.Header, id backend.Identity, caller *credential.Caller, field string) string {
-	if name, ok := strings.CutPrefix(field, config.ClaimPrefix); ok {
-		return claimValue(caller, name)
-	}
-	switch field {
-	case "groups_csv":
-		return access.JoinGroups(id.Groups)
-	case "roles_csv":
-		return strings.Join(caller.Roles, ",")
-	case "roles":
-		encoded, _ := json.Marshal(append([]string{}, caller.Roles...)) // strings always encode
+func fieldValue(id backend.Identity, caller *credential.Caller, name string) string {
+	known := identity.Known{Identity: id, Roles: caller.Roles}
+	switch field, isField := identity.FieldNamed(name); {
+	case !isField:
+		return claimValue(caller, strings.TrimPrefix(name, config.ClaimPrefix))
+	case field.List != nil:
+		encoded, _ := json.Marshal(field.List(known)) // strings always encode
 		return string(encoded)
+	default:
+		return strings.Trim(field.Text(known), " \t") // as HTTP does
 	}
-	return header.Get(fieldHeaders[field])
 }
 
 // claimValue is a string claim's text, and any other claim's JSON. A string that a header

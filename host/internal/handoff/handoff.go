@@ -4,7 +4,6 @@ package handoff
 
 import (
 	"context"
-	"encoding/base64"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
@@ -62,13 +61,12 @@ func StepUpURL(env *live.Env, next string, demand config.Demand) string {
 
 func (d destination) seal(app *live.App) string {
 	plain := append(binary.AppendVarint(nil, d.RestartedAt), d.URI...)
-	return base64.RawURLEncoding.EncodeToString(app.Env.Keys.Seal(keys.Link, app.Origin, plain))
+	return app.Env.Keys.SealText(keys.Link, app.Origin, plain)
 }
 
 // openDestination falls back on the home page, as for a URL that was cut short.
 func openDestination(app *live.App, encoded string) destination {
-	sealed, _ := base64.RawURLEncoding.DecodeString(encoded)
-	plain, err := app.Env.Keys.Open(keys.Link, app.Origin, sealed)
+	plain, err := app.Env.Keys.OpenText(keys.Link, app.Origin, encoded)
 	if err != nil {
 		return destination{URI: "/"}
 	}
@@ -127,7 +125,7 @@ func NewCode(app *live.App, caller *credential.Caller, challenge, to string) (st
 		SessionID: caller.SessionID(), FactorAt: caller.FactorAt, Challenge: challenge, ExpiresAt: app.Env.Now().
 				Add(codeLife), Destination: to,
 	})
-	return base64.RawURLEncoding.EncodeToString(app.Env.Keys.Seal(keys.Handoff, app.Origin, plain)), err
+	return app.Env.Keys.SealText(keys.Handoff, app.Origin, plain), err
 }
 
 // Finish spends a code, sets the app's cookie, and returns the URL that the visitor first asked
@@ -155,11 +153,7 @@ func Finish(w http.ResponseWriter, r *http.Request, db *store.Store, app *live.A
 }
 
 func redeem(ctx context.Context, db *store.Store, app *live.App, code string) (payload, error) {
-	sealed, err := base64.RawURLEncoding.DecodeString(code)
-	if err != nil {
-		return payload{}, fault.ErrInvalidState.Because("the hand-off code is malformed")
-	}
-	plain, err := app.Env.Keys.Open(keys.Handoff, app.Origin, sealed)
+	plain, err := app.Env.Keys.OpenText(keys.Handoff, app.Origin, code)
 	if err != nil {
 		return payload{}, fault.ErrInvalidState.Because("the hand-off code is forged, or for another app")
 	}
@@ -172,7 +166,7 @@ func redeem(ctx context.Context, db *store.Store, app *live.App, code string) (p
 	}
 	// This needs no lock, but shares its commit with the sign-ins that it comes beside.
 	err = db.OptimisticTx(ctx, app.Env.Name, func(tx *store.ExclusiveTx) error {
-		return credential.Spend(tx.Tx, string(sealed), h.ExpiresAt)
+		return credential.Spend(tx.Tx, code, h.ExpiresAt)
 	})
 	if errors.Is(err, credential.ErrSpent) {
 		return payload{}, fault.ErrInvalidState.Because("hand-off code: %w", err)

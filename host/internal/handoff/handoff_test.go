@@ -119,7 +119,7 @@ func TestStrangersCanStoreOnlySoManyLinks(t *testing.T) {
 		}
 	}
 	stranger.Get(nodetest.Wiki+"/short", "Accept", "text/html").Want(302)
-	keys, err := n.Store.Read(t.Context(), "prod").EntryKeys("link", "", store.Page{Limit: 100})
+	keys, err := n.Store.Read(t.Context(), "prod").EntryKeys(store.LinkSpace, "", store.Page{Limit: 100})
 	if nodetest.Must(t, err); len(keys) == 0 || slices.ContainsFunc(keys, func(key string) bool { return len(key) > 2 }) {
 		t.Errorf("the links have the keys %v", keys)
 	}

@@ -2,7 +2,6 @@ package handoff
 
 import (
 	"context"
-	"encoding/base64"
 	"errors"
 	"net/http"
 	"regexp"
@@ -21,7 +20,6 @@ const (
 	// LinkRoute leads to a stored link.
 	LinkRoute = "/_foyer/link"
 
-	linkSpace = "link"
 	// linkLife is long, since a sign-in page may be bookmarked.
 	linkLife = 30 * 24 * time.Hour
 	// slotLength is how many characters of a link's id are its key. Anyone can have a link
@@ -50,9 +48,9 @@ func StoreLong(ctx context.Context, db *store.Store, env *live.Env, origin, text
 	if !env.LongLinks.Allow() {
 		return "", access.ErrLongURL.Because("too many long links are being stored")
 	}
-	id := base64.RawURLEncoding.EncodeToString(env.Keys.MAC(keys.Link, "id", origin, text)[:18])
+	id := keys.Encode(env.Keys.MAC(keys.Link, "id", origin, text)[:18])
 	entry := store.Entry{
-		Space: linkSpace, Key: id[:slotLength], ExpiresAt: env.Now().Add(linkLife),
+		Space: store.LinkSpace, Key: id[:slotLength], ExpiresAt: env.Now().Add(linkLife),
 		Value: env.Keys.Seal(keys.Link, origin+" "+id, []byte(text)),
 	}
 	return id, db.Tx(ctx, env.Name, func(tx store.Tx) error { return tx.PutEntry(entry) })
@@ -72,7 +70,7 @@ func ReadLong(ctx context.Context, db *store.Store, env *live.Env, origin, id st
 	if !idForm.MatchString(id) {
 		return "", errLinkGone
 	}
-	sealed, err := db.Read(ctx, env.Name).Entry(linkSpace, id[:slotLength])
+	sealed, err := db.Read(ctx, env.Name).Entry(store.LinkSpace, id[:slotLength])
 	if err != nil && !errors.Is(err, store.ErrNotFound) {
 		return "", err
 	}

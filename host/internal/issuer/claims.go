@@ -10,9 +10,10 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 
 	"github.com/foyer-auth/foyer/core/backend"
-	"github.com/foyer-auth/foyer/host/internal/access"
 	"github.com/foyer-auth/foyer/host/internal/config"
 	"github.com/foyer-auth/foyer/host/internal/credential"
+	"github.com/foyer-auth/foyer/host/internal/identity"
+	"github.com/foyer-auth/foyer/host/internal/keys"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
@@ -20,7 +21,7 @@ import (
 const idTokenType = "JWT"
 
 // subjectOf is the sub claim.
-func subjectOf(client *live.Client, account store.Account) string {
+func subjectOf(client *live.Client, account identity.Account) string {
 	if client.SubjectIsAccount {
 		return account.Subject
 	}
@@ -54,36 +55,18 @@ func claimsOf(client *live.Client, caller *credential.Caller, grant *store.Clien
 
 // setClaim gives a claim the value of a field, as [config.App.Headers] names them. A claim with
 // no value is left out, but an empty list is a value.
-func setClaim(claims jwt.MapClaims, name, field string, id backend.Identity, caller *credential.Caller) {
-	switch field {
-	case "sub":
-		claims[name] = id.Subject
-	case "name":
-		claims[name] = id.Name
-	case "login":
-		claims[name] = id.Login
-	case "email":
-		claims[name] = id.Email
-	case "external_id":
-		claims[name] = id.ExternalID
-	case "groups":
-		claims[name] = id.Groups
-	case "groups_csv":
-		claims[name] = access.JoinGroups(id.Groups)
-	case "roles":
-		claims[name] = append([]string{}, caller.Roles...)
-	case "roles_csv":
-		claims[name] = strings.Join(caller.Roles, ",")
-	case "permissions":
-		claims[name] = id.Permissions
-	default:
-		claims[name] = ""
-		if kept := caller.KeptClaim(strings.TrimPrefix(field, config.ClaimPrefix)); kept != nil {
-			claims[name] = kept
+func setClaim(claims jwt.MapClaims, claim, name string, id backend.Identity, caller *credential.Caller) {
+	delete(claims, claim)
+	known := identity.Known{Identity: id, Roles: caller.Roles}
+	switch field, isField := identity.FieldNamed(name); {
+	case !isField:
+		if kept := caller.KeptClaim(strings.TrimPrefix(name, config.ClaimPrefix)); kept != nil {
+			claims[claim] = kept
 		}
-	}
-	if text, isText := claims[name].(string); isText && text == "" {
-		delete(claims, name)
+	case field.List != nil:
+		claims[claim] = field.List(known)
+	case field.Text(known) != "":
+		claims[claim] = field.Text(known)
 	}
 }
 
@@ -97,7 +80,7 @@ func addEnvelope(claims jwt.MapClaims, env *live.Env, client *live.Client) {
 // accessTokenHash is the at_hash claim. Both algorithms use SHA-256.
 func accessTokenHash(token string) string {
 	sum := sha256.Sum256([]byte(token))
-	return encode(sum[:len(sum)/2])
+	return keys.Encode(sum[:len(sum)/2])
 }
 
 // hint is what an id_token_hint says.

@@ -9,10 +9,8 @@ import (
 	"crypto/rsa"
 	"crypto/sha256"
 	"crypto/x509"
-	"encoding/base64"
 	"errors"
 	"fmt"
-	"math/big"
 	"slices"
 	"sync"
 	"time"
@@ -26,8 +24,6 @@ import (
 )
 
 const (
-	// KeySpace holds the signing keys, each sealed for [keys.SigningKey] with its entry's key as the place.
-	KeySpace = "signing-key"
 	// keysCachedFor lets nodes agree again after the database was restored from a backup.
 	keysCachedFor = time.Minute
 	maxKeys       = 64
@@ -36,31 +32,13 @@ const (
 
 var algorithms = []string{"RS256", "ES256"}
 
-// KeySet is a JSON Web Key Set (RFC 7517).
-type KeySet struct {
-	Keys []PublicKey `json:"keys"`
-}
-
-// PublicKey is a JSON Web Key, for RSA or for a curve.
-type PublicKey struct {
-	Type      string `json:"kty"`
-	Use       string `json:"use"`
-	Algorithm string `json:"alg"`
-	ID        string `json:"kid"`
-	N         string `json:"n,omitempty"`
-	E         string `json:"e,omitempty"`
-	Curve     string `json:"crv,omitempty"`
-	X         string `json:"x,omitempty"`
-	Y         string `json:"y,omitempty"`
-}
-
 // PublicKeys returns the keys that verify ID tokens and logout tokens. They are not those of the
 // access JWT, so that neither kind of token can pass for the other.
-func (s *Service) PublicKeys(ctx context.Context, env *live.Env) (set KeySet, err error) {
+func (s *Service) PublicKeys(ctx context.Context, env *live.Env) (set keys.KeySet, err error) {
 	for _, algorithm := range algorithms {
 		loaded, err := s.keyring.get(ctx, env, algorithm)
 		if err != nil {
-			return KeySet{}, err
+			return keys.KeySet{}, err
 		}
 		for _, key := range loaded.published {
 			set.Keys = append(set.Keys, key.public)
@@ -71,7 +49,7 @@ func (s *Service) PublicKeys(ctx context.Context, env *live.Env) (set KeySet, er
 
 type signingKey struct {
 	private crypto.Signer
-	public  PublicKey
+	public  keys.PublicKey
 }
 
 func (k signingKey) sign(tokenType string, claims jwt.MapClaims) (string, error) {
@@ -97,23 +75,17 @@ type loadedKeys struct {
 	at      time.Time
 }
 
-// period is the time for which one key signs.
-type period struct{ start, length int64 }
-
-func currentPeriod(env *live.Env) period {
-	length := max(int64(env.Tokens.KeyRotation.Seconds()), 1)
-	return period{start: env.Now().Unix() / length * length, length: length}
+func currentPeriod(env *live.Env) keys.Period {
+	return keys.PeriodAt(env.Now(), env.Tokens.KeyRotation)
 }
 
-func (p period) next() period { return period{p.start + p.length, p.length} }
-
-func (p period) entryKey(algorithm string) string {
-	return fmt.Sprintf("%s/%d/%d", algorithm, p.start, p.length)
+func entryKey(algorithm string, p keys.Period) string {
+	return fmt.Sprintf("%s/%d/%d", algorithm, p.Start, p.Length)
 }
 
 func (k *keyring) get(ctx context.Context, env *live.Env, algorithm string) (*loadedKeys, error) {
 	now, name := currentPeriod(env), env.Name+" "+algorithm
-	version := env.Keys.Tag(keys.SigningKey, now.entryKey(algorithm))
+	version := env.Keys.Tag(keys.SigningKey, entryKey(algorithm, now))
 	if found, ok := k.loaded.Load(name); ok {
 		if cached := found.(*loadedKeys); cached.version == version && env.Now().Sub(cached.at).Abs() < keysCachedFor {
 			return cached, nil
@@ -132,14 +104,14 @@ func (k *keyring) get(ctx context.Context, env *live.Env, algorithm string) (*lo
 }
 
 // load reads every unexpired key, which includes those from before key_rotation was edited.
-func (k *keyring) load(ctx context.Context, env *live.Env, algorithm string, now period) (*loadedKeys, error) {
+func (k *keyring) load(ctx context.Context, env *live.Env, algorithm string, now keys.Period) (*loadedKeys, error) {
 	r := k.store.Read(ctx, env.Name)
-	names, err := r.EntryKeys(KeySpace, algorithm+"/", store.Page{Limit: maxKeys})
+	names, err := r.EntryKeys(store.SigningKeySpace, algorithm+"/", store.Page{Limit: maxKeys})
 	if err != nil {
 		return nil, err
 	}
-	for _, p := range []period{now, now.next()} {
-		if name := p.entryKey(algorithm); !slices.Contains(names, name) {
+	for _, p := range []keys.Period{now, now.Add(1)} {
+		if name := entryKey(algorithm, p); !slices.Contains(names, name) {
 			if err := k.create(ctx, env, algorithm, p); err != nil {
 				return nil, err
 			}
@@ -149,7 +121,7 @@ func (k *keyring) load(ctx context.Context, env *live.Env, algorithm string, now
 	loaded := &loadedKeys{}
 	for _, name := range names {
 		key, err := readKey(r, env, name)
-		isCurrent := name == now.entryKey(algorithm)
+		isCurrent := name == entryKey(algorithm, now)
 		if errors.Is(err, store.ErrNotFound) && !isCurrent {
 			continue // it has just expired
 		}
@@ -164,7 +136,7 @@ func (k *keyring) load(ctx context.Context, env *live.Env, algorithm string, now
 }
 
 // create stores a new key, unless another node gets there first.
-func (k *keyring) create(ctx context.Context, env *live.Env, algorithm string, p period) (err error) {
+func (k *keyring) create(ctx context.Context, env *live.Env, algorithm string, p keys.Period) (err error) {
 	var private crypto.Signer
 	if algorithm == "RS256" {
 		private, err = rsa.GenerateKey(rand.Reader, rsaBits)
@@ -178,9 +150,9 @@ func (k *keyring) create(ctx context.Context, env *live.Env, algorithm string, p
 	if err != nil {
 		return err
 	}
-	name := p.entryKey(algorithm)
+	name := entryKey(algorithm, p)
 	entry := store.Entry{
-		Space: KeySpace, Key: name, Value: env.Keys.Seal(keys.SigningKey, name, encoded), ExpiresAt: time.Unix(p.next().next().start, 0),
+		Space: store.SigningKeySpace, Key: name, Value: env.Keys.Seal(keys.SigningKey, name, encoded), ExpiresAt: time.Unix(p.Add(2).Start, 0),
 	}
 	return k.store.Tx(ctx, env.Name, func(tx store.Tx) error {
 		_, err := tx.AddEntry(entry)
@@ -189,7 +161,7 @@ func (k *keyring) create(ctx context.Context, env *live.Env, algorithm string, p
 }
 
 func readKey(r store.Reader, env *live.Env, name string) (signingKey, error) {
-	sealed, err := r.Entry(KeySpace, name)
+	sealed, err := r.Entry(store.SigningKeySpace, name)
 	if err != nil {
 		return signingKey{}, err
 	}
@@ -201,29 +173,17 @@ func readKey(r store.Reader, env *live.Env, name string) (signingKey, error) {
 	if err != nil {
 		return signingKey{}, err
 	}
-	var key signingKey
-	switch private := parsed.(type) {
-	case *rsa.PrivateKey:
-		exponent := big.NewInt(int64(private.E)).Bytes()
-		key = signingKey{private, PublicKey{Type: "RSA", Algorithm: "RS256", N: encode(private.N.Bytes()), E: encode(exponent)}}
-	case *ecdsa.PrivateKey:
-		point, err := private.PublicKey.Bytes() // 0x04, X, Y
-		if err != nil {
-			return signingKey{}, err
-		}
-		key = signingKey{private, PublicKey{Type: "EC", Algorithm: "ES256", Curve: "P-256", X: encode(point[1:33]), Y: encode(point[33:])}}
-	default:
-		return signingKey{}, fmt.Errorf("it is a %T", parsed)
+	public, err := keys.PublicKeyOf(parsed)
+	if err != nil {
+		return signingKey{}, err
 	}
 	// An id that follows from the key can never name two keys.
-	key.public.Use, key.public.ID = "sig", "id-"+digest(key.public.N + key.public.X)[:16]
-	return key, nil
+	public.ID = "id-" + digest(public.N + public.X)[:16]
+	return signingKey{parsed.(crypto.Signer), public}, nil
 }
-
-func encode(data []byte) string { return base64.RawURLEncoding.EncodeToString(data) }
 
 // digest is SHA-256 as URL-safe text, which is also PKCE's S256.
 func digest(text string) string {
 	sum := sha256.Sum256([]byte(text))
-	return encode(sum[:])
+	return keys.Encode(sum[:])
 }

@@ -6,14 +6,14 @@ import (
 	"testing"
 	"time"
 
-	"github.com/foyer-auth/foyer/host/internal/issuer"
+	"github.com/foyer-auth/foyer/host/internal/keys"
 	"github.com/foyer-auth/foyer/host/internal/nodetest"
 )
 
 func TestAKeyIsPublishedBeforeItSignsAndAfter(t *testing.T) {
 	s, alice := withAlice(t, "signing: ES256\n          #grafana-oidc", "", "#env", "tokens: {key_rotation: 1h}")
 	s.Wait(time.Hour - time.Duration(s.Now().UnixNano())%time.Hour - time.Second) // the last second of a period
-	verifies := func(set issuer.KeySet, token, client string) bool {
+	verifies := func(set keys.KeySet, token, client string) bool {
 		_, err := s.verify(set, token, client)
 		return err == nil
 	}

@@ -18,6 +18,7 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 
 	"github.com/foyer-auth/foyer/host/internal/issuer"
+	"github.com/foyer-auth/foyer/host/internal/keys"
 	"github.com/foyer-auth/foyer/host/internal/nodetest"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
@@ -115,21 +116,21 @@ func (s *site) read(token string) (c claims) {
 	return c
 }
 
-func (s *site) keys() (set issuer.KeySet) {
+func (s *site) keys() (set keys.KeySet) {
 	s.t.Helper()
 	s.Browser("").Get(base + "/oauth/jwks").Want(http.StatusOK).Decode(&set)
 	return set
 }
 
 // verify checks a token for a client against a set of keys, as the client would.
-func (s *site) verify(set issuer.KeySet, token, audience string) (c claims, err error) {
+func (s *site) verify(set keys.KeySet, token, audience string) (c claims, err error) {
 	decode := func(text string) []byte {
 		data, err := base64.RawURLEncoding.DecodeString(text)
 		nodetest.Must(s.t, err)
 		return data
 	}
 	findKey := func(t *jwt.Token) (any, error) {
-		at := slices.IndexFunc(set.Keys, func(k issuer.PublicKey) bool { return k.ID == t.Header["kid"] && k.Algorithm == t.Method.Alg() })
+		at := slices.IndexFunc(set.Keys, func(k keys.PublicKey) bool { return k.ID == t.Header["kid"] && k.Algorithm == t.Method.Alg() })
 		if at < 0 {
 			return nil, errors.New("unknown key")
 		}

@@ -2,7 +2,6 @@ package issuer
 
 import (
 	"context"
-	"encoding/base64"
 	"encoding/json"
 	"net/url"
 	"regexp"
@@ -233,15 +232,10 @@ type sealable interface{ Request | code }
 
 func seal[T sealable](env *live.Env, purpose keys.Purpose, value T) (string, error) {
 	plain, err := json.Marshal(value)
-	return encode(env.Keys.Seal(purpose, env.Base, plain)), err
+	return env.Keys.SealText(purpose, env.Base, plain), err
 }
 
-// open accepts only the spelling that seal gave, since a code is spent under the hash of its text.
 func open[T sealable](env *live.Env, purpose keys.Purpose, text string, into *T) bool {
-	sealed, err := base64.RawURLEncoding.DecodeString(text)
-	if err != nil || encode(sealed) != text {
-		return false
-	}
-	plain, err := env.Keys.Open(purpose, env.Base, sealed)
+	plain, err := env.Keys.OpenText(purpose, env.Base, text)
 	return err == nil && json.Unmarshal(plain, into) == nil
 }

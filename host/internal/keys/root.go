@@ -11,45 +11,6 @@ import (
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/binary"
-	"slices"
-)
-
-// Purpose separates one use of a root key from every other. Stored data depends
-// on these values. Package rotation lists what becomes of each when the root key is replaced.
-type Purpose string
-
-// The purposes.
-const (
-	State      Purpose = "state"
-	Nonce      Purpose = "nonce"
-	Handoff    Purpose = "handoff"
-	Link       Purpose = "link"
-	AppCookie  Purpose = "app-cookie"
-	CSRF       Purpose = "csrf"
-	Audit      Purpose = "audit"
-	Throttle   Purpose = "throttle"
-	Access     Purpose = "access"
-	IdPState   Purpose = "login"
-	Question   Purpose = "question"
-	Step       Purpose = "step"
-	Factor     Purpose = "factor"
-	Challenge  Purpose = "challenge"
-	UserHandle Purpose = "user-handle"
-	Storage    Purpose = "storage"
-	Revision   Purpose = "revision"
-	wrapping   Purpose = "wrapping"
-)
-
-// ACME is the purpose of certificates' keys, under the root key that belongs to no environment.
-const ACME Purpose = "acme"
-
-// The purposes of the OpenID provider. Only SigningKey protects data that lasts.
-const (
-	Authorization Purpose = "authorization"
-	Code          Purpose = "code"
-	UserCode      Purpose = "user-code"
-	ClientToken   Purpose = "client-token"
-	SigningKey    Purpose = "signing-key"
 )
 
 const keySize = 32
@@ -64,7 +25,7 @@ func NewRoot() Root { return rootOf(Version{Key: randomKey()}) }
 func (r Root) Key(purpose Purpose) []byte { return derive(r.keyFor(purpose), purpose) }
 
 func derive(root []byte, purpose Purpose) []byte {
-	key, err := hkdf.Expand(sha256.New, root, "foyer/v1/"+string(purpose), keySize)
+	key, err := hkdf.Expand(sha256.New, root, "foyer/v1/"+purpose.name, keySize)
 	if err != nil {
 		panic(err) // only for a length that SHA-256 cannot give
 	}
@@ -85,7 +46,7 @@ func (r Root) MAC(purpose Purpose, values ...string) []byte {
 
 // Tag is MAC as URL-safe text.
 func (r Root) Tag(purpose Purpose, values ...string) string {
-	return base64.RawURLEncoding.EncodeToString(r.MAC(purpose, values...))
+	return Encode(r.MAC(purpose, values...))
 }
 
 // Seal encrypts plain. place names where the result is kept, and Open needs the same one.
@@ -95,7 +56,7 @@ func (r Root) Seal(purpose Purpose, place string, plain []byte) []byte {
 
 // Open undoes Seal.
 func (r Root) Open(purpose Purpose, place string, sealed []byte) ([]byte, error) {
-	if slices.Contains(StoredPurposes, purpose) {
+	if purpose.IsResealed() {
 		plain, _, err := r.OpenStored(purpose, place, sealed)
 		return plain, err
 	}
@@ -104,6 +65,20 @@ func (r Root) Open(purpose Purpose, place string, sealed []byte) ([]byte, error)
 		return nil, errUndecryptable(purpose)
 	}
 	return plain, nil
+}
+
+// SealText is Seal for a value that travels in a URL or a cookie.
+func (r Root) SealText(purpose Purpose, place string, plain []byte) string {
+	return Encode(r.Seal(purpose, place, plain))
+}
+
+// OpenText undoes SealText. It accepts only the spelling that SealText gave, so a code can be spent under its text.
+func (r Root) OpenText(purpose Purpose, place, text string) ([]byte, error) {
+	sealed, err := base64.RawURLEncoding.DecodeString(text)
+	if err != nil || Encode(sealed) != text {
+		return nil, errUndecryptable(purpose)
+	}
+	return r.Open(purpose, place, sealed)
 }
 
 func aead(key []byte) cipher.AEAD {
@@ -119,7 +94,10 @@ func aead(key []byte) cipher.AEAD {
 }
 
 // Random returns 256 random bits as 43 URL-safe characters.
-func Random() string { return base64.RawURLEncoding.EncodeToString(randomKey()) }
+func Random() string { return Encode(randomKey()) }
+
+// Encode makes bytes URL-safe text.
+func Encode(data []byte) string { return base64.RawURLEncoding.EncodeToString(data) }
 
 // Equal compares secrets in constant time.
 func Equal(a, b string) bool { return hmac.Equal([]byte(a), []byte(b)) }

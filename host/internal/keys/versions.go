@@ -24,14 +24,6 @@ type versions struct {
 	reload func()
 }
 
-// StoredPurposes are those of data that stays in the database through a rotation. A retired key still opens that
-// data, so none is lost before it has been sealed anew. Nothing that a visitor presents may have one of these
-// purposes, since whoever has the retired key could forge it.
-var StoredPurposes = []Purpose{IdPState, Storage, Factor, SigningKey, ACME}
-
-// UnchangingPurposes keep the first key. They make names that confer nothing, and under which rows are found.
-var UnchangingPurposes = []Purpose{Revision, Throttle, UserHandle}
-
 func rootOf(list ...Version) Root {
 	r := Root{&versions{}}
 	r.shared.list.Store(&list)
@@ -43,7 +35,7 @@ func (r Root) Versions() []Version { return *r.shared.list.Load() }
 
 func (r Root) keyFor(purpose Purpose) []byte {
 	list := r.Versions()
-	if slices.Contains(UnchangingPurposes, purpose) {
+	if purpose.rotation == unchanged {
 		return list[0].Key
 	}
 	return list[len(list)-1].Key
@@ -85,7 +77,7 @@ func (r Root) Refresh(wrapped []byte) error {
 // a rotation. Call it before the root's first use.
 func (r Root) OnUnknownKey(reload func()) { r.shared.reload = reload }
 
-// OpenStored is Open for one of [StoredPurposes], and also reports whether the data is under a retired key.
+// OpenStored is Open for a purpose whose data is resealed, and also reports whether the data is under a retired key.
 func (r Root) OpenStored(purpose Purpose, place string, sealed []byte) (plain []byte, isRetired bool, err error) {
 	for reloaded := false; ; reloaded = true {
 		list := r.Versions()
@@ -102,5 +94,5 @@ func (r Root) OpenStored(purpose Purpose, place string, sealed []byte) (plain []
 }
 
 func errUndecryptable(purpose Purpose) error {
-	return errors.New("the " + string(purpose) + " data does not decrypt")
+	return errors.New("the " + purpose.name + " data does not decrypt")
 }

@@ -21,13 +21,13 @@ const (
 type providerStorage struct {
 	store *store.Store
 	env   string
-	space string
+	space store.Space
 	keys  keys.Root
 	quota *quota
 }
 
 func (e *Env) storageOf(db *store.Store, provider string) providerStorage {
-	return providerStorage{store: db, env: e.Name, keys: e.Keys, space: "provider:" + provider}
+	return providerStorage{store: db, env: e.Name, keys: e.Keys, space: store.ProviderSpace.Of(provider)}
 }
 
 // RecordUse writes a replay record into a provider's storage, and reports false if it was there already.
@@ -44,7 +44,7 @@ func (s providerStorage) Get(ctx context.Context, key string) ([]byte, bool, err
 	if err != nil {
 		return nil, false, err
 	}
-	value, err := s.keys.Open(keys.Storage, s.associatedData(key), sealed)
+	value, err := s.keys.Open(keys.Storage, s.space.Place(key), sealed)
 	return value, err == nil, err
 }
 
@@ -110,12 +110,9 @@ func (s providerStorage) List(ctx context.Context, prefix string) ([]string, err
 }
 
 func (s providerStorage) entry(key string, value []byte, ttl time.Duration, now time.Time) store.Entry {
-	entry := store.Entry{Space: s.space, Key: key, Value: s.keys.Seal(keys.Storage, s.associatedData(key), value)}
+	entry := store.Entry{Space: s.space, Key: key, Value: s.keys.Seal(keys.Storage, s.space.Place(key), value)}
 	if ttl > 0 {
 		entry.ExpiresAt = now.Add(ttl)
 	}
 	return entry
 }
-
-// associatedData binds a value to its row, so that one user's record cannot be copied over another's.
-func (s providerStorage) associatedData(key string) string { return s.space + "/" + key }

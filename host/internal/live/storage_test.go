@@ -30,7 +30,7 @@ func newStorages(t *testing.T, limit store.Usage) (nodes [2]providerStorage, log
 	root, log := keys.NewRoot(), &strings.Builder{}
 	for i := range nodes {
 		quota := newQuota(limit, slog.New(slog.NewTextHandler(log, nil)))
-		nodes[i] = providerStorage{store: db, env: "prod", space: "provider:corp", keys: root, quota: quota}
+		nodes[i] = providerStorage{store: db, env: "prod", space: store.ProviderSpace.Of("corp"), keys: root, quota: quota}
 	}
 	return nodes, log
 }
@@ -63,7 +63,7 @@ func TestAFullStorageRefusesOnlyWritesThatNeedRoom(t *testing.T) {
 			}
 			must(t, s.Put(ctx, "0", value, 0))
 			other := s
-			other.space, other.quota = "provider:home", newQuota(limit, s.quota.logger)
+			other.space, other.quota = store.ProviderSpace.Of("home"), newQuota(limit, s.quota.logger)
 			must(t, other.Put(ctx, "new", value, 0))
 			for i := range 10 {
 				must(t, s.Delete(ctx, fmt.Sprint(i)))

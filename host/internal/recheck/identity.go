@@ -6,6 +6,7 @@ import (
 
 	"github.com/foyer-auth/foyer/core"
 	"github.com/foyer-auth/foyer/host/internal/account"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
@@ -26,11 +27,11 @@ func deniesPerson(err error) bool {
 }
 
 // ask returns an error only for an outage.
-func (s *Service) ask(ctx context.Context, env *live.Env, identity store.Identity, old core.Identity) (providerReply, error) {
-	reply := providerReply{Answer: account.Answer{Provider: identity.Provider, Identity: old}, refusal: errors.ErrUnsupported}
-	provider := env.Provider(identity.Provider)
+func (s *Service) ask(ctx context.Context, env *live.Env, stored identity.Identity, old core.Identity) (providerReply, error) {
+	reply := providerReply{Answer: account.Answer{Provider: stored.Provider, Identity: old}, refusal: errors.ErrUnsupported}
+	provider := env.Provider(stored.Provider)
 	// An identity that an operator added for a service may be one that the provider never knew.
-	if provider == nil || identity.ConfirmedAt.IsZero() {
+	if provider == nil || stored.ConfirmedAt.IsZero() {
 		return reply, nil
 	}
 	var err error

@@ -2,7 +2,6 @@ package rotation
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"github.com/foyer-auth/foyer/host/internal/store"
@@ -23,49 +22,33 @@ func (r Root) Count(ctx context.Context) (Tally, error) { return r.scan(ctx, nil
 // Reseal seals with the current key all that is under a retired one. It may be interrupted, and repeated.
 func (r Root) Reseal(ctx context.Context) (Tally, error) { return r.scan(ctx, r.resealBatch) }
 
-// batch is some rows of one scope.
-type batch struct {
-	sealedData
-	scope string
-	rows  []store.SealedValue
-}
+type batchHandler func(context.Context, store.Sealed, []store.SealedValue) error
 
 // scan passes the rows that are under a retired key to handle, which may be nil.
-func (r Root) scan(ctx context.Context, handle func(context.Context, batch) error) (tally Tally, err error) {
-	spaces, err := r.db.Read(ctx, r.env.Name).EntrySpaces()
-	if err != nil {
-		return tally, err
+func (r Root) scan(ctx context.Context, handle batchHandler) (tally Tally, err error) {
+	all, err := r.db.Read(ctx, r.env.Name).SealedData()
+	for i := 0; err == nil && i < len(all); i++ {
+		err = r.scanData(ctx, all[i], &tally, handle)
 	}
-	for _, data := range resealed {
-		scopes := []string{data.scope}
-		if data.column == store.EntryValues {
-			scopes = slices.DeleteFunc(slices.Clone(spaces), func(space string) bool { return !data.hasScope(space) })
-		}
-		for _, scope := range scopes {
-			if err := r.scanScope(ctx, batch{sealedData: data, scope: scope}, &tally, handle); err != nil {
-				return tally, err
-			}
-		}
-	}
-	return tally, nil
+	return tally, err
 }
 
-func (r Root) scanScope(ctx context.Context, b batch, tally *Tally, handle func(context.Context, batch) error) error {
+func (r Root) scanData(ctx context.Context, data store.Sealed, tally *Tally, handle batchHandler) error {
 	for page := (store.Page{Limit: batchSize}); ctx.Err() == nil; {
-		rows, err := r.db.Read(ctx, r.env.Name).SealedValues(b.column, b.scope, page)
+		rows, err := r.db.Read(ctx, r.env.Name).SealedValues(data, page)
 		if err != nil {
 			return err
 		}
-		b.rows = nil
+		var retired []store.SealedValue
 		for _, row := range rows {
-			if _, isRetired, err := r.env.Keys.OpenStored(b.purpose, b.place(b.scope, row.Key), row.Value); err != nil {
+			if _, isRetired, err := r.env.Keys.OpenStored(data.Purpose, data.Place(row.Key), row.Value); err != nil {
 				tally.Unreadable++
 			} else if isRetired {
-				b.rows = append(b.rows, row)
+				retired = append(retired, row)
 			}
 		}
-		if tally.Retired += len(b.rows); handle != nil && len(b.rows) > 0 {
-			err = handle(ctx, b)
+		if tally.Retired += len(retired); handle != nil && len(retired) > 0 {
+			err = handle(ctx, data, retired)
 		}
 		if err != nil || len(rows) < batchSize {
 			return err
@@ -75,20 +58,20 @@ func (r Root) scanScope(ctx context.Context, b batch, tally *Tally, handle func(
 	return ctx.Err()
 }
 
-func (r Root) resealBatch(ctx context.Context, b batch) error {
+func (r Root) resealBatch(ctx context.Context, data store.Sealed, retired []store.SealedValue) error {
 	began := time.Now()
 	err := r.db.ExclusiveTx(ctx, r.env.Name, func(tx *store.ExclusiveTx) error {
 		// Another rotation may have run meanwhile.
 		if err := r.refresh(tx.Reader); err != nil {
 			return err
 		}
-		for _, row := range b.rows {
-			place := b.place(b.scope, row.Key)
-			plain, err := r.env.Keys.Open(b.purpose, place, row.Value)
+		for _, row := range retired {
+			place := data.Place(row.Key)
+			plain, err := r.env.Keys.Open(data.Purpose, place, row.Value)
 			if err != nil {
 				return err
 			}
-			if err := tx.ReplaceSealed(b.column, b.scope, row, r.env.Keys.Seal(b.purpose, place, plain)); err != nil {
+			if err := tx.ReplaceSealed(data, row, r.env.Keys.Seal(data.Purpose, place, plain)); err != nil {
 				return err
 			}
 		}

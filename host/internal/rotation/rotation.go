@@ -30,7 +30,7 @@ func RootsOf(db *store.Store, snapshots *live.Snapshots, env *live.Env) (own, sh
 }
 
 // Rotate puts a new key in force, and discards the signing keys and the entries of extraSpaces.
-func (r Root) Rotate(ctx context.Context, actor audit.Actor, extraSpaces ...string) error {
+func (r Root) Rotate(ctx context.Context, actor audit.Actor, extraSpaces ...store.Space) error {
 	var wrapped []byte
 	err := r.db.ExclusiveTx(ctx, r.env.Name, func(tx *store.ExclusiveTx) error {
 		if err := r.refresh(tx.Reader); err != nil {
@@ -46,10 +46,8 @@ func (r Root) Rotate(ctx context.Context, actor audit.Actor, extraSpaces ...stri
 		if err := tx.PutRootKey(r.env.Name, wrapped); err != nil {
 			return err
 		}
-		for _, space := range append(extraSpaces, discardedSpaces...) {
-			if err := tx.DeleteEntries(space); err != nil {
-				return err
-			}
+		if err := tx.DiscardEntries(extraSpaces...); err != nil {
+			return err
 		}
 		tx.MarkChanged(store.WholeEnv(r.env.Name))
 		if r.env.Name == store.NoEnv {

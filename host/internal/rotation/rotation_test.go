@@ -11,7 +11,6 @@ import (
 	"github.com/pquerna/otp/totp"
 
 	"github.com/foyer-auth/foyer/host/internal/audit"
-	"github.com/foyer-auth/foyer/host/internal/credential"
 	"github.com/foyer-auth/foyer/host/internal/keys"
 	"github.com/foyer-auth/foyer/host/internal/nodetest"
 	"github.com/foyer-auth/foyer/host/internal/rotation"
@@ -71,7 +70,7 @@ func TestPeopleStaySignedInAndWhatTheOldKeySignedEnds(t *testing.T) {
 	program, tokens, code, csrf := alice.Token(), tool.SignIn(alice), tool.Code(alice), alice.Me().CSRFToken
 	keyIDs := func() (ids []string) {
 		for _, path := range []string{"/.well-known/jwks.json", "/oauth/jwks"} {
-			var set credential.KeySet
+			var set keys.KeySet
 			alice.Get(nodetest.Base + path).Want(http.StatusOK).Decode(&set)
 			for _, key := range set.Keys {
 				ids = append(ids, `"`+key.ID+`"`)
@@ -165,7 +164,7 @@ func TestStoredDataIsSealedAnewAndSurvivesAnInterruptionAtAnyWrite(t *testing.T)
 		}
 	}
 	wantTally(t, rootOf(n).Count, 0)
-	sealed, err := n.Store.Read(t.Context(), "prod").Entry("provider:staff", "0")
+	sealed, err := n.Store.Read(t.Context(), "prod").Entry(store.ProviderSpace.Of("staff"), "0")
 	if _, refusal := leaked.Open(keys.Storage, "provider:staff/0", sealed); err != nil || refusal == nil {
 		t.Errorf("the leaked key opens stored data, or that is gone: %v", err)
 	}

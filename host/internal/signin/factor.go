@@ -11,6 +11,7 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/credential"
 	"github.com/foyer-auth/foyer/host/internal/factor"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
@@ -93,7 +94,7 @@ func (t *signInTx) awaitFactor(resolved account.Resolved) (Outcome, error) {
 // ProveFactor checks an answer. The outcome has a new cookie, for a new session or the old one.
 func (s *Service) ProveFactor(ctx context.Context, step FactorStep, answer factor.Answer, visitor Visitor) (outcome Outcome, err error) {
 	err = s.limitGuess(ctx, step, answer, visitor, func() error {
-		outcome, err = s.finishFactor(ctx, step, visitor, func(tx *store.ExclusiveTx, owner factor.Owner) (store.Method, error) {
+		outcome, err = s.finishFactor(ctx, step, visitor, func(tx *store.ExclusiveTx, owner factor.Owner) (identity.Method, error) {
 			return owner.Verify(tx, answer, visitor.Actor(owner.Person.Account.Subject))
 		})
 		return err
@@ -109,7 +110,7 @@ func (s *Service) EnrolFactor(ctx context.Context, step FactorStep, answer facto
 		}
 	}
 	var codes []string
-	outcome, err := s.finishFactor(ctx, step, visitor, func(tx *store.ExclusiveTx, owner factor.Owner) (method store.Method, err error) {
+	outcome, err := s.finishFactor(ctx, step, visitor, func(tx *store.ExclusiveTx, owner factor.Owner) (method identity.Method, err error) {
 		if err = step.CheckMayEnrol(tx.Reader); err == nil {
 			method, codes, err = owner.Enrol(tx, answer, visitor.Actor(owner.Person.Account.Subject))
 		}
@@ -134,7 +135,7 @@ func (f FactorStep) CheckMayEnrol(r store.Reader) error {
 	return err
 }
 
-type proveFunc func(*store.ExclusiveTx, factor.Owner) (store.Method, error)
+type proveFunc func(*store.ExclusiveTx, factor.Owner) (identity.Method, error)
 
 // finishFactor proves a factor and gives the session, in one transaction. If prove fails, the
 // step is there to be answered again.

@@ -10,6 +10,7 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/account"
 	"github.com/foyer-auth/foyer/host/internal/factor"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
@@ -77,13 +78,13 @@ func (s *Service) withAssertion(
 		if err != nil {
 			return Outcome{}, err
 		}
-		t.Methods = store.Methods{method}
+		t.Methods = identity.Methods{method}
 		return t.choose(resolved)
 	})
 }
 
-func recheckWithoutSession(ctx context.Context, provider *live.Provider, identity store.Identity) (core.Identity, error) {
-	old := account.ForProvider(identity)
+func recheckWithoutSession(ctx context.Context, provider *live.Provider, stored identity.Identity) (core.Identity, error) {
+	old := account.ForProvider(stored)
 	fresh, err := provider.Remote.Refresh(ctx, old)
 	switch {
 	case errors.Is(err, errors.ErrUnsupported):

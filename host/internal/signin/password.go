@@ -11,8 +11,8 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/credential"
 	"github.com/foyer-auth/foyer/host/internal/factor"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/live"
-	"github.com/foyer-auth/foyer/host/internal/store"
 )
 
 // formTimeout bounds the wait for a form that the sign-in page can do without.
@@ -85,22 +85,22 @@ func (s *Service) WithPassword(
 
 // ConfirmPassword checks that a signed-in person knows an identity's password.
 func (s *Service) ConfirmPassword(
-	ctx context.Context, caller *credential.Caller, identity store.Identity, password string, visitor Visitor,
+	ctx context.Context, caller *credential.Caller, stored identity.Identity, password string, visitor Visitor,
 ) error {
-	env, provider := caller.Env, caller.Env.Provider(identity.Provider)
+	env, provider := caller.Env, caller.Env.Provider(stored.Provider)
 	attempt, first, err := s.Begin(ctx, env, provider, Intent{}, visitor)
 	if err != nil {
 		return err
 	}
-	id, err := s.newGuess(env, attempt, storedStep{}).check(ctx, first.Private, passwordCallback(identity.Username, password), visitor)
+	id, err := s.newGuess(env, attempt, storedStep{}).check(ctx, first.Private, passwordCallback(stored.Username, password), visitor)
 	if _, continues := core.NextStep(err); continues {
 		return fault.Conflict("%s asks for more than a password, so the password cannot be changed here.", provider.Label)
 	}
-	if err == nil && identity.Provider+":"+id.Subject != identity.Subject {
+	if err == nil && stored.Provider+":"+id.Subject != stored.Subject {
 		err = ErrWrongPassword.Because("the name now belongs to someone else")
 	}
 	if err != nil {
-		return s.Report(ctx, env, identity.Provider, visitor, Outcome{}, providerFault(provider, err))
+		return s.Report(ctx, env, stored.Provider, visitor, Outcome{}, providerFault(provider, err))
 	}
 	return nil
 }

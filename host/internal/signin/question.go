@@ -36,10 +36,10 @@ const (
 var errNoQuestion = fault.ErrInvalidState.Because("the question has expired, was answered, or was put to another session")
 
 // questionSpace keeps each session's questions apart, which binds them to its browser.
-func questionSpace(session string) string { return "question:" + session }
+func questionSpace(session string) store.Space { return store.QuestionSpace.Of(session) }
 
 func (v verifiedSignIn) question(r store.Reader, resolved account.Resolved, current *credential.Caller) Question {
-	who := access.NewPrincipal(current.Env.Environment, resolved.Person)
+	who := access.NewPrincipal(current.Env.Environment, resolved.Person, current.Env.Now())
 	_, noLink := v.linked(r, resolved, current)
 	return Question{
 		Who:      who.ShortName(),

@@ -19,8 +19,6 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
 
-const stepSpace = "step"
-
 var (
 	errNoStep       = fault.ErrInvalidState.Because("the step has been answered, or is being answered")
 	errTooManySteps = fault.New(http.StatusForbidden, "too_many_steps",
@@ -115,12 +113,12 @@ func putStep(tx store.Tx, env *live.Env, attempt Attempt, step storedStep) error
 	}
 	key := attempt.stepKey()
 	return tx.PutEntry(store.Entry{
-		Space: stepSpace, Key: key, Value: env.Keys.Seal(keys.Step, key, plain), ExpiresAt: attempt.ExpiresAt.Time,
+		Space: store.StepSpace, Key: key, Value: env.Keys.Seal(keys.Step, key, plain), ExpiresAt: attempt.ExpiresAt.Time,
 	})
 }
 
-func openStep(env *live.Env, attempt Attempt, read func(space, key string) ([]byte, error)) (step storedStep, err error) {
-	sealed, err := read(stepSpace, attempt.stepKey())
+func openStep(env *live.Env, attempt Attempt, read func(store.Space, string) ([]byte, error)) (step storedStep, err error) {
+	sealed, err := read(store.StepSpace, attempt.stepKey())
 	if errors.Is(err, store.ErrNotFound) {
 		return storedStep{}, errNoStep
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/audit"
 	"github.com/foyer-auth/foyer/host/internal/credential"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/keys"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/store"
@@ -19,8 +20,8 @@ type verifiedSignIn struct {
 	account.Answer
 	Unsolicited bool `json:"unsolicited,omitempty"`
 	// Revision is the provider's when it answered, which may be well before there is a session.
-	Revision string        `json:"revision"`
-	Methods  store.Methods `json:"proved,omitempty"`
+	Revision string           `json:"revision"`
+	Methods  identity.Methods `json:"proved,omitempty"`
 }
 
 func newVerifiedSignIn(provider *live.Provider, intent Intent, answer account.Answer) verifiedSignIn {
@@ -30,7 +31,7 @@ func newVerifiedSignIn(provider *live.Provider, intent Intent, answer account.An
 	}
 	verified := verifiedSignIn{Intent: intent, Answer: answer, Revision: provider.Revision}
 	for _, name := range answer.Identity.Methods {
-		verified.Methods = verified.Methods.With(store.Method{Name: name, At: at.UTC()})
+		verified.Methods = verified.Methods.With(identity.Method{Name: name, At: at.UTC()})
 	}
 	return verified
 }

@@ -7,18 +7,20 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/foyer-auth/foyer/host/internal/identity"
 )
 
 func TestAPersonIsReadBackAndReplaced(t *testing.T) {
 	onBoth(t, func(t *testing.T, open testDatabase) {
 		db := open.node(t)
 		r := db.Read(t.Context(), "prod")
-		var zoe Person
-		var linked Identity
+		var zoe identity.Person
+		var linked identity.Identity
 		write(t, db, func(tx *ExclusiveTx) { zoe = addPerson(tx, "zoë"); linked = addLink(tx, zoe, "a:1") })
 		equal(t, must(r.Person("corp:zoë")), zoe)
-		equal(t, must(r.Person("a:1")), Person{zoe.Account, linked, zoe.First})
-		equal(t, must(r.Identities("corp:zoë")), []Identity{zoe.Identity, linked})
+		equal(t, must(r.Person("a:1")), identity.Person{Account: zoe.Account, Identity: linked, First: zoe.First})
+		equal(t, must(r.Identities("corp:zoë")), []identity.Identity{zoe.Identity, linked})
 		equal(t, errorOf(r.Person("corp:Zoë")), ErrNotFound)
 
 		zoe.Account.Disabled, zoe.Account.Suspended, zoe.Account.LastSignInAt = true, true, now()
@@ -67,7 +69,7 @@ func TestCredentialsAreFoundAndListedWhileUnexpired(t *testing.T) {
 	onBoth(t, func(t *testing.T, open testDatabase) {
 		db := open.node(t)
 		r := db.Read(t.Context(), "prod")
-		var alice Person
+		var alice identity.Person
 		var logins []Session
 		var token Token
 		state := IdPState{Session: "corp:s", Private: []byte{0, 255}}
@@ -100,7 +102,7 @@ func TestCredentialsAreFoundAndListedWhileUnexpired(t *testing.T) {
 func TestEachDeletionTakesOnlyWhatItNamesAndIsPublished(t *testing.T) {
 	onBoth(t, func(t *testing.T, open testDatabase) {
 		db := open.node(t)
-		var linked Identity
+		var linked identity.Identity
 		var first, kept Session
 		write(t, db, func(tx *ExclusiveTx) {
 			linked = addLink(tx, addPerson(tx, "alice"), "a:1")
@@ -137,11 +139,11 @@ func TestEnvironmentsShareNoRow(t *testing.T) {
 			equal(t, errorOf(tx.Person("corp:alice")), ErrNotFound)
 			equal(t, errorOf(tx.Session(login.ID)), ErrNotFound)
 			equal(t, errorOf(tx.Token(token.ID)), ErrNotFound)
-			equal(t, errorOf(tx.Entry("s", "k")), ErrNotFound)
+			equal(t, errorOf(tx.Entry(SpentSpace, "k")), ErrNotFound)
 			equal(t, len(must(tx.Accounts("", Page{Limit: 9})))+len(must(tx.Sessions("", Page{Limit: 9}))), 0)
 			equal(t, must(tx.LastEvent()), Event{})
 			equal(t, must(tx.CountGuess("k", time.Hour)).Count, 1)
-			return errors.Join(tx.DeleteAccount("corp:alice"), tx.DeleteEventsThrough(9), errorOf(tx.DeleteEntry("s", "k")))
+			return errors.Join(tx.DeleteAccount("corp:alice"), tx.DeleteEventsThrough(9), errorOf(tx.DeleteEntry(SpentSpace, "k")))
 		}))
 		wantFilled(t, db, login, token)
 	})

@@ -20,16 +20,13 @@ func WholeEnv(env string) string { return "@" + env }
 
 // publishChanges numbers rows under the write lock. A database sequence would
 // hand out numbers that can commit out of order, and a reader would miss some.
-func (tx *ExclusiveTx) publishChanges(notify bool) error {
+func (tx *ExclusiveTx) publishChanges() error {
 	if tx.voided && len(tx.changed) == 0 {
 		tx.MarkChanged("") // a void has taken the feed's next number
 	}
 	insert := `INSERT INTO changes (seq, at, account) VALUES ((SELECT max(seq) + 1 FROM changes), $1, $2)`
-	if notify {
-		insert += notifyChange
-	}
 	for _, account := range tx.changed {
-		if _, err := tx.execGlobal(insert, tx.Now(), account); err != nil {
+		if _, err := tx.execGlobal(insert+tx.dialect.notifyChange, tx.Now(), account); err != nil {
 			return err
 		}
 	}

@@ -3,6 +3,8 @@ package store
 import (
 	"slices"
 	"time"
+
+	"github.com/foyer-auth/foyer/host/internal/identity"
 )
 
 // ClientGrant is one sign-in to an OpenID client. Its access and refresh tokens all end with it.
@@ -30,19 +32,19 @@ type OwnedClientGrant struct {
 	ClientGrant
 	// Session is the one that the grant ends with, less its secret and methods. It is zero for an offline grant.
 	Session Credential
-	Person  Person
+	Person  identity.Person
 }
 
 const clientGrantColumns = credentialColumns + `, c.methods, c.client, c.scopes, c.session IS NULL, c.sid, c.auth_time,
 	c.address, c.salt, c.generation, c.rotations`
 
 func (g *ClientGrant) fields() []any {
-	return append(g.Credential.fields(), fromJSON[Methods]{&g.Methods}, &g.Client, fromJSON[[]string]{&g.Scopes}, &g.Offline,
+	return append(g.Credential.fields(), fromJSON[identity.Methods]{&g.Methods}, &g.Client, fromJSON[[]string]{&g.Scopes}, &g.Offline,
 		&g.SID, millis{&g.AuthTime}, &g.Address, &g.Salt, &g.Generation, fromJSON[[]int64]{&g.Rotations})
 }
 
 func (g *OwnedClientGrant) fields() []any {
-	return slices.Concat(g.ClientGrant.fields(), g.Session.fields(), g.Person.fields())
+	return slices.Concat(g.ClientGrant.fields(), g.Session.fields(), personFields(&g.Person))
 }
 
 // ClientGrant finds a grant, expired or not, with its session in the same query.

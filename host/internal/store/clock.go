@@ -13,7 +13,7 @@ const (
 	// clockProbation is how long nodes must run after a larger step until it is trusted.
 	clockProbation = 24 * time.Hour
 
-	clockSpace, clockKey = "foyer", "clock"
+	clockKey = "clock"
 )
 
 // trustedClock follows the nodes' clocks, but not their large steps. It is stored, so it

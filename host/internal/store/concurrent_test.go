@@ -32,15 +32,15 @@ func TestEntriesExpireAndAreListedByPrefix(t *testing.T) {
 	onBoth(t, func(t *testing.T, open testDatabase) {
 		write(t, open.node(t), func(tx *ExclusiveTx) {
 			for _, key := range []string{"é/b", "é/B", "é%", "f"} {
-				check(tx.PutEntry(Entry{Space: "s", Key: key}))
+				check(tx.PutEntry(Entry{Space: SpentSpace, Key: key}))
 			}
-			check(tx.PutEntry(Entry{Space: "s", Key: "f", Value: []byte{0}}))
-			check(tx.PutEntry(Entry{Space: "s", Key: "é/old", ExpiresAt: longAgo}))
-			equal(t, must(tx.EntryKeys("s", "é/", Page{Limit: 9})), []string{"é/B", "é/b"})
-			equal(t, must(tx.EntryKeys("s", "", Page{Limit: 9})), []string{"f", "é%", "é/B", "é/b"})
-			equal(t, must(tx.EntryKeys("other", "", Page{Limit: 9})), []string{})
-			equal(t, must(tx.Entry("s", "f")), []byte{0})
-			equal(t, errorOf(tx.Entry("s", "é/old")), ErrNotFound)
+			check(tx.PutEntry(Entry{Space: SpentSpace, Key: "f", Value: []byte{0}}))
+			check(tx.PutEntry(Entry{Space: SpentSpace, Key: "é/old", ExpiresAt: longAgo}))
+			equal(t, must(tx.EntryKeys(SpentSpace, "é/", Page{Limit: 9})), []string{"é/B", "é/b"})
+			equal(t, must(tx.EntryKeys(SpentSpace, "", Page{Limit: 9})), []string{"f", "é%", "é/B", "é/b"})
+			equal(t, must(tx.EntryKeys(LinkSpace, "", Page{Limit: 9})), []string{})
+			equal(t, must(tx.Entry(SpentSpace, "f")), []byte{0})
+			equal(t, errorOf(tx.Entry(SpentSpace, "é/old")), ErrNotFound)
 		})
 	})
 }
@@ -48,14 +48,14 @@ func TestEntriesExpireAndAreListedByPrefix(t *testing.T) {
 func TestOneRacerAddsOrDeletesAnEntry(t *testing.T) {
 	onBoth(t, func(t *testing.T, open testDatabase) {
 		write(t, open.node(t), func(tx *ExclusiveTx) {
-			check(tx.PutEntry(Entry{Space: "s", Key: "expired", ExpiresAt: longAgo}))
-			check(tx.PutEntry(Entry{Space: "s", Key: "lasting"}))
+			check(tx.PutEntry(Entry{Space: SpentSpace, Key: "expired", ExpiresAt: longAgo}))
+			check(tx.PutEntry(Entry{Space: SpentSpace, Key: "lasting"}))
 		})
 		for key, want := range map[string]int{"new": 1, "expired": 1, "lasting": 0} {
-			entry := Entry{Space: "s", Key: key, ExpiresAt: now().Add(time.Hour)}
+			entry := Entry{Space: SpentSpace, Key: key, ExpiresAt: now().Add(time.Hour)}
 			equal(t, race(t, open, racing(t, func(b Tx) (bool, error) { return b.AddEntry(entry) })), want)
 		}
-		equal(t, race(t, open, racing(t, func(b Tx) (bool, error) { return b.DeleteEntry("s", "new") })), 1)
+		equal(t, race(t, open, racing(t, func(b Tx) (bool, error) { return b.DeleteEntry(SpentSpace, "new") })), 1)
 	})
 }
 
@@ -170,8 +170,8 @@ func TestSweepRemovesAllThatHasExpiredAndNothingElse(t *testing.T) {
 			}
 			addToken(tx, "corp:alice", -time.Second)
 			must(tx.CountGuess("old", -time.Second))
-			check(tx.PutEntry(Entry{Space: "s", Key: "old", ExpiresAt: longAgo}))
-			check(tx.PutEntry(Entry{Space: "s", Key: "within the margin for clocks", ExpiresAt: now()}))
+			check(tx.PutEntry(Entry{Space: SpentSpace, Key: "old", ExpiresAt: longAgo}))
+			check(tx.PutEntry(Entry{Space: SpentSpace, Key: "within the margin for clocks", ExpiresAt: now()}))
 		})
 		equal(t, must(db.Sweep(t.Context(), time.Now())), sweepBatch+5) // with the feed's first row
 		wantFilled(t, db, login, token)

@@ -12,17 +12,19 @@ import (
 )
 
 // Backup writes a consistent copy of a SQLite database to a new, private file.
-func (s *Store) Backup(ctx context.Context, path string) error {
-	source, ok := s.engine.(*sqlite)
-	if !ok {
-		return errors.New("the database is PostgreSQL; back it up with pg_dump")
-	}
+func (s *Store) Backup(ctx context.Context, path string) error { return s.engine.backup(ctx, path) }
+
+func (*postgres) backup(context.Context, string) error {
+	return errors.New("the database is PostgreSQL; back it up with pg_dump")
+}
+
+func (s *sqlite) backup(ctx context.Context, path string) error {
 	if err := createPrivate(path); errors.Is(err, os.ErrExist) {
 		return fmt.Errorf("%w; a backup overwrites nothing, so choose another name", err)
 	} else if err != nil {
 		return err
 	}
-	if _, err := source.pool.ExecContext(ctx, "VACUUM INTO $1", path); err != nil {
+	if _, err := s.pool.ExecContext(ctx, "VACUUM INTO $1", path); err != nil {
 		return errors.Join(wrap(explainDiskError(err, path)), os.Remove(path))
 	}
 	// VACUUM INTO does not wait for the disk.
@@ -39,18 +41,27 @@ type Progress func(table string, copied, total int64)
 // CopyTo copies a snapshot of a SQLite database into an unused PostgreSQL one,
 // wholly or not at all.
 func (s *Store) CopyTo(ctx context.Context, target *Store, progress Progress) error {
-	from, fromSQLite := s.engine.(*sqlite)
-	to, toPostgres := target.engine.(*postgres)
-	if !fromSQLite || !toPostgres {
-		return errors.New("only a SQLite database can be copied, and only to PostgreSQL")
-	}
-	snapshot, err := from.pool.BeginTx(ctx, &sql.TxOptions{ReadOnly: true})
+	snapshot, err := s.engine.snapshot(ctx)
 	if err != nil {
-		return wrap(err)
+		return err
 	}
 	defer func() { _ = snapshot.Rollback() }()
+	return target.engine.load(ctx, snapshot, progress)
+}
 
-	return to.transact(ctx, "SET LOCAL idle_in_transaction_session_timeout = 0; "+takeWriteLock, func(tx *sql.Conn) error {
+var errCannotCopy = errors.New("only a SQLite database can be copied, and only to PostgreSQL")
+
+func (*postgres) snapshot(context.Context) (*sql.Tx, error) { return nil, errCannotCopy }
+
+func (*sqlite) load(context.Context, *sql.Tx, Progress) error { return errCannotCopy }
+
+func (s *sqlite) snapshot(ctx context.Context) (*sql.Tx, error) {
+	tx, err := s.pool.BeginTx(ctx, &sql.TxOptions{ReadOnly: true})
+	return tx, wrap(err)
+}
+
+func (p *postgres) load(ctx context.Context, snapshot *sql.Tx, progress Progress) error {
+	return p.transact(ctx, "SET LOCAL idle_in_transaction_session_timeout = 0; "+takeWriteLock, func(tx *sql.Conn) error {
 		return withPgx(tx, func(conn *pgx.Conn) error { return copyTables(ctx, snapshot, conn, progress) })
 	})
 }

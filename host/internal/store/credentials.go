@@ -5,6 +5,8 @@ import (
 	"crypto/subtle"
 	"encoding/hex"
 	"time"
+
+	"github.com/foyer-auth/foyer/host/internal/identity"
 )
 
 // Credential is what sessions and API tokens have in common.
@@ -25,7 +27,7 @@ type Credential struct {
 	Voided bool `json:"-"`
 
 	// Methods is what a session's owner has proved, or what a token's maker had.
-	Methods Methods `json:"methods,omitempty"`
+	Methods identity.Methods `json:"methods,omitempty"`
 	// RenewedHash is set by [ExclusiveTx.RenewSession], after which the first secret no longer matches.
 	RenewedHash []byte `json:"-"`
 }
@@ -95,8 +97,8 @@ func listCredentials[T any](r Reader, table Table, columns string, fields func(*
 }
 
 // Owner finds the identity and the account that a credential belongs to.
-func (r Reader) Owner(table Table, id string) (Person, error) {
-	return one(r, (*Person).fields, `
+func (r Reader) Owner(table Table, id string) (identity.Person, error) {
+	return one(r, personFields, `
 		SELECT `+personColumns+`
 		FROM `+string(table)+` c `+joinPerson+`
 		WHERE c.env = $1 AND c.id = $2`, id)
@@ -120,12 +122,12 @@ func (tx *ExclusiveTx) DeleteAll(table Table, account, except string) (int64, er
 }
 
 // DeleteByIdentity removes one identity's credentials from a table.
-func (tx *ExclusiveTx) DeleteByIdentity(table Table, identity Identity) (int64, error) {
-	tx.MarkChanged(identity.Account)
-	if err := tx.Void(identity.Subject); err != nil {
+func (tx *ExclusiveTx) DeleteByIdentity(table Table, stored identity.Identity) (int64, error) {
+	tx.MarkChanged(stored.Account)
+	if err := tx.Void(stored.Subject); err != nil {
 		return 0, err
 	}
-	return tx.exec(`DELETE FROM `+string(table)+` WHERE env = $1 AND identity = $2`, identity.Subject)
+	return tx.exec(`DELETE FROM `+string(table)+` WHERE env = $1 AND identity = $2`, stored.Subject)
 }
 
 // MarkUsed records the last uses of credentials, in milliseconds by id. It needs the exclusive

@@ -51,9 +51,8 @@ func (r Reader) UnansweredDeviceCode(userCode string) (DeviceCode, error) {
 // deletes the client's oldest requests: first those of the same network, so that a flood from one
 // place displaces only itself.
 func (b Tx) AddDeviceCode(d DeviceCode, perNetwork, perClient int) (bool, error) {
-	// The row that this locks makes a client's additions run one at a time. So the limits
-	// are exact, and the deletions cannot deadlock with each other.
-	if _, err := b.CountGuess("device "+d.Client, time.Minute); err != nil {
+	// A client's additions run one at a time. So the limits are exact, and the deletions cannot deadlock with each other.
+	if err := b.lock("device " + d.Client); err != nil {
 		return false, err
 	}
 	const oldest = `DELETE FROM device_codes WHERE env = $1 AND id IN (SELECT id FROM device_codes WHERE env = $1 AND client = $2`

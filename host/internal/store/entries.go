@@ -8,30 +8,26 @@ import (
 	"github.com/foyer-auth/foyer/core"
 )
 
-const (
-	// NoEnv takes the place of an environment's name for what belongs to the whole installation.
-	NoEnv = ""
-	// ACMESpace holds certificates and the account with their CA, under NoEnv.
-	ACMESpace = "acme"
-)
+// NoEnv takes the place of an environment's name for what belongs to the whole installation.
+const NoEnv = ""
 
 // Entry is a value under a key, within a space of one environment.
 type Entry struct {
-	Space     string
+	Space     Space
 	Key       string
 	Value     []byte
 	ExpiresAt time.Time
 }
 
 // Entry reads an unexpired value.
-func (r Reader) Entry(space, key string) ([]byte, error) {
+func (r Reader) Entry(space Space, key string) ([]byte, error) {
 	return one(r, scalar[[]byte], `
 		SELECT value FROM entries
 		WHERE env = $1 AND space = $2 AND key = $3 AND (expires_at = 0 OR expires_at > $4)`, space, key, r.Now())
 }
 
 // EntryKeys lists the unexpired keys that start with prefix, in byte order.
-func (r Reader) EntryKeys(space, prefix string, page Page) ([]string, error) {
+func (r Reader) EntryKeys(space Space, prefix string, page Page) ([]string, error) {
 	// No key sorts after this one and has the prefix, since it is longer than any key may be.
 	last := prefix + strings.Repeat(string(utf8.MaxRune), core.MaxStorageKey/utf8.UTFMax+1)
 	return list(r, scalar[string], `
@@ -49,7 +45,7 @@ type Usage struct{ Rows, Bytes int64 }
 func (e Entry) Size() int64 { return int64(len(e.Key) + len(e.Value)) }
 
 // EntryUsage counts a space's entries, with those that have expired and are not yet swept.
-func (r Reader) EntryUsage(space string) (Usage, error) {
+func (r Reader) EntryUsage(space Space) (Usage, error) {
 	return one(r, func(u *Usage) []any { return []any{&u.Rows, &u.Bytes} }, `
 		SELECT count(*), coalesce(sum(octet_length(key) + octet_length(value)), 0)
 		FROM entries
@@ -76,7 +72,7 @@ func (b Tx) AddEntry(e Entry) (bool, error) {
 }
 
 // TakeEntry removes an unexpired entry and returns its value. Of callers who race, one gets it.
-func (b Tx) TakeEntry(space, key string) ([]byte, error) {
+func (b Tx) TakeEntry(space Space, key string) ([]byte, error) {
 	return one(b.Reader, scalar[[]byte], `
 		DELETE FROM entries
 		WHERE env = $1 AND space = $2 AND key = $3 AND (expires_at = 0 OR expires_at > $4)
@@ -84,7 +80,7 @@ func (b Tx) TakeEntry(space, key string) ([]byte, error) {
 }
 
 // DeleteEntry removes an entry, and reports whether this caller did so.
-func (b Tx) DeleteEntry(space, key string) (bool, error) {
+func (b Tx) DeleteEntry(space Space, key string) (bool, error) {
 	deleted, err := b.exec(`DELETE FROM entries WHERE env = $1 AND space = $2 AND key = $3`, space, key)
 	return deleted == 1, err
 }

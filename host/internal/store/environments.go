@@ -6,9 +6,6 @@ import (
 	"slices"
 )
 
-// removedSpace holds a key for each environment that was found to be no longer configured.
-const removedSpace = "removed-environments"
-
 // StoredEnv is an environment that the database holds.
 type StoredEnv struct {
 	Name string

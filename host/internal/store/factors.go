@@ -3,25 +3,16 @@ package store
 import (
 	"slices"
 	"time"
-)
 
-// FactorKind is a kind of second factor.
-type FactorKind string
-
-// The kinds. Operator is never a row: it marks a token that an operator made.
-const (
-	Passkey      FactorKind = "passkey"
-	TOTP         FactorKind = "totp"
-	RecoveryCode FactorKind = "recovery"
-	Operator     FactorKind = "operator"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 )
 
 // Factor is a passkey, a TOTP secret or one recovery code.
 type Factor struct {
-	ID      string     `json:"id"`
-	Account string     `json:"-"`
-	Kind    FactorKind `json:"kind"`
-	Name    string     `json:"name"`
+	ID      string              `json:"id"`
+	Account string              `json:"-"`
+	Kind    identity.FactorKind `json:"kind"`
+	Name    string              `json:"name"`
 	// Identity is the one that was signed in when the factor was added.
 	Identity  string    `json:"identity"`
 	Data      []byte    `json:"-"`
@@ -34,7 +25,7 @@ type Factor struct {
 type Factors []Factor
 
 // Of keeps the factors of some kinds.
-func (all Factors) Of(kinds ...FactorKind) Factors {
+func (all Factors) Of(kinds ...identity.FactorKind) Factors {
 	return slices.DeleteFunc(append(Factors{}, all...), func(f Factor) bool { return !slices.Contains(kinds, f.Kind) })
 }
 
@@ -59,12 +50,12 @@ func (r Reader) Factors(account string) (Factors, error) {
 }
 
 // FactorKinds maps the accounts from first to last to their kinds of factor, recovery codes aside.
-func (r Reader) FactorKinds(first, last string) (map[string][]FactorKind, error) {
+func (r Reader) FactorKinds(first, last string) (map[string][]identity.FactorKind, error) {
 	found, err := list(r, func(f *Factor) []any { return []any{&f.Account, &f.Kind} }, `
 		SELECT DISTINCT account, kind FROM factors
 		WHERE env = $1 AND account BETWEEN $2 AND $3 AND kind <> $4
-		ORDER BY account, kind`, first, last, string(RecoveryCode))
-	kinds := map[string][]FactorKind{}
+		ORDER BY account, kind`, first, last, string(identity.RecoveryCode))
+	kinds := map[string][]identity.FactorKind{}
 	for _, f := range found {
 		kinds[f.Account] = append(kinds[f.Account], f.Kind)
 	}

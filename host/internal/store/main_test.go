@@ -14,6 +14,8 @@ import (
 	"sync/atomic"
 	"testing"
 	"time"
+
+	"github.com/foyer-auth/foyer/host/internal/identity"
 )
 
 const postgresScript = "../../../tools/test-postgres.sh"
@@ -137,28 +139,29 @@ func race(t *testing.T, open testDatabase, do func(*Store) (bool, error)) int {
 
 var longAgo = time.UnixMilli(1_700_000_000_123).UTC()
 
-func newPerson(name string) Person {
+func newPerson(name string) identity.Person {
 	subject := "corp:" + name
-	origin := Origin{Authority: "https://id.example.com", Generation: 3}
-	return Person{
+	origin := identity.Origin{Authority: "https://id.example.com", Generation: 3}
+	return identity.Person{
 		First:   origin,
-		Account: Account{Subject: subject, UUID: "uuid-of-" + name, ExternalID: "7", Grants: []string{"editor"}, CreatedAt: longAgo},
-		Identity: Identity{
+		Account: identity.Account{Subject: subject, UUID: "uuid-of-" + name, ExternalID: "7", RoleGrants: []identity.RoleGrant{{Role: "editor"}}, CreatedAt: longAgo},
+		Identity: identity.Identity{
 			Subject: subject, Account: subject, Provider: "corp", Origin: origin, CreatedAt: longAgo,
-			Profile: Profile{Name: "Person " + name, Email: name + "@example.com", Groups: []string{"corp:staff"}},
+			Profile: identity.Profile{Name: "Person " + name, Email: name + "@example.com", Groups: []string{"corp:staff"}},
 		},
 	}
 }
 
-func addPerson(tx *ExclusiveTx, name string) Person {
+func addPerson(tx *ExclusiveTx, name string) identity.Person {
 	person := newPerson(name)
 	check(tx.PutAccount(person.Account))
 	check(tx.PutIdentity(person.Identity))
+	check(tx.PutRoleGrant(person.Account.Subject, person.Account.RoleGrants[0], "cli", ""))
 	return person
 }
 
-func addLink(tx *ExclusiveTx, person Person, subject string) Identity {
-	linked := Identity{Subject: subject, Account: person.Account.Subject, Provider: "social", CreatedAt: now()}
+func addLink(tx *ExclusiveTx, person identity.Person, subject string) identity.Identity {
+	linked := identity.Identity{Subject: subject, Account: person.Account.Subject, Provider: "social", CreatedAt: now()}
 	check(tx.PutIdentity(linked))
 	return linked
 }

@@ -10,6 +10,8 @@ import (
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/foyer-auth/foyer/host/internal/identity"
 )
 
 // fill puts a row in every table.
@@ -17,7 +19,7 @@ func fill(t *testing.T, db *Store) (login Session, token Token) {
 	write(t, db, func(tx *ExclusiveTx) {
 		addPerson(tx, "alice")
 		login, token = addLogin(tx, "corp:alice", time.Hour), addToken(tx, "corp:alice", 0)
-		check(tx.PutEntry(Entry{Space: "s", Key: "k", Value: []byte{0, 1}}))
+		check(tx.PutEntry(Entry{Space: SpentSpace, Key: "k", Value: []byte{0, 1}}))
 		check(tx.addEvent(Event{Seq: 1, At: longAgo, MAC: []byte{2}}))
 		must(tx.CountGuess("k", time.Hour))
 		check(tx.SetLatestAuthority("social", "https://social.example", longAgo))
@@ -25,7 +27,7 @@ func fill(t *testing.T, db *Store) (login Session, token Token) {
 		must(tx.AddDeviceCode(DeviceCode{ID: "d", Scopes: []string{}, ExpiresAt: login.ExpiresAt}, 1, 1))
 		check(tx.ClearGuesses("device ")) // so that each table has one row
 		must(tx.AddFactor(storedFactor))
-		login.Methods, login.RenewedHash = Methods{{Name: "otp", At: longAgo, Factor: TOTP}}, NewCredential("renewed").Hash
+		login.Methods, login.RenewedHash = identity.Methods{{Name: "otp", At: longAgo, Factor: identity.TOTP}}, NewCredential("renewed").Hash
 		check(tx.RenewSession("corp:alice", login.ID, "renewed", login.Methods))
 		addGrant(tx, login, "grafana", true)
 	})
@@ -38,7 +40,7 @@ func fill(t *testing.T, db *Store) (login Session, token Token) {
 }
 
 var storedFactor = Factor{
-	ID: "f", Account: "corp:alice", Kind: TOTP, Name: "n", Identity: "corp:alice", Data: []byte{0, 5}, Counter: 6, CreatedAt: longAgo,
+	ID: "f", Account: "corp:alice", Kind: identity.TOTP, Name: "n", Identity: "corp:alice", Data: []byte{0, 5}, Counter: 6, CreatedAt: longAgo,
 }
 
 func wantFilled(t *testing.T, db *Store, login Session, token Token) {
@@ -50,12 +52,12 @@ func wantFilled(t *testing.T, db *Store, login Session, token Token) {
 		equal(t, len(must(tx.SessionsWithClients(Page{Limit: 2}))), 1)
 		equal(t, must(tx.DeviceCode("d")).ExpiresAt, login.ExpiresAt)
 		equal(t, must(tx.Factors("corp:alice")), Factors{storedFactor})
-		equal(t, must(tx.Entry("s", "k")), []byte{0, 1})
+		equal(t, must(tx.Entry(SpentSpace, "k")), []byte{0, 1})
 		equal(t, must(tx.LastEvent()), Event{Seq: 1, At: longAgo, MAC: []byte{2}})
 		equal(t, must(tx.CountGuess("k", time.Hour)).Count, 2)
 		equal(t, must(tx.LatestAuthority("social")), new("https://social.example"))
-		equal(t, must(tx.VoidedSince(Timestamp{}, Identity{Subject: "corp:bob"}, "")), true)
-		equal(t, must(tx.VoidedSince(must(tx.Timestamp()), Identity{Subject: "corp:bob"}, "")), false)
+		equal(t, must(tx.VoidedSince(Timestamp{}, identity.Identity{Subject: "corp:bob"}, "")), true)
+		equal(t, must(tx.VoidedSince(must(tx.Timestamp()), identity.Identity{Subject: "corp:bob"}, "")), false)
 		equal(t, must(tx.RootKeys()), map[string][]byte{"prod": {4}})
 	})
 }
@@ -224,7 +226,7 @@ func TestDeletingAnEnvironmentLeavesNoneOfItsRowsAndAllOthers(t *testing.T) {
 		})
 		check(db.MarkRemoved(t.Context(), "prod", true))
 		equal(t, must(db.Environments(t.Context())), []StoredEnv{{Name: "prod", Removed: true}})
-		equal(t, must(db.Read(t.Context(), "prod").EntryUsage("s")), Usage{Rows: 1, Bytes: 3})
+		equal(t, must(db.Read(t.Context(), "prod").EntryUsage(SpentSpace)), Usage{Rows: 1, Bytes: 3})
 		check(db.DeleteEnvironment(t.Context(), "prod"))
 		for _, table := range dataTables {
 			equal(t, count(t, db, table.name), 0)

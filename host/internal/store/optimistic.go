@@ -17,21 +17,20 @@ var errConflict = errors.New("the transaction must be run under the lock")
 // Then all its statements are sent at once under the lock, and are committed only if each gives the
 // result that do saw. If one does not, or if do fails, do runs again in an exclusive transaction.
 func (s *Store) OptimisticTx(ctx context.Context, env string, do func(*ExclusiveTx) error) error {
-	p := s.engine.server()
-	if p == nil || s.IsReadOnly() {
+	if !s.engine.dialect().optimistic || s.IsReadOnly() {
 		return s.ExclusiveTx(ctx, env, do)
 	}
 
-	rec, tx := &recording{env: env, done: make(chan error, 1)}, &ExclusiveTx{}
+	rec, tx := &recording{env: env, done: make(chan error, 1)}, &ExclusiveTx{Tx: Tx{dialect: s.engine.dialect()}}
 	tx.Reader = Reader{env: env, now: s.now, recording: rec, run: func(read func(context.Context, runner) error) error {
-		err := p.read(ctx, read)
+		err := s.engine.read(ctx, read)
 		rec.readErr = errors.Join(rec.readErr, err)
 		return err
 	}}
 	err := s.run(ctx, true, func() error {
 		err := do(tx)
 		if err == nil {
-			err = tx.publishChanges(true)
+			err = tx.publishChanges()
 		}
 		switch {
 		case rec.readErr != nil:
@@ -39,7 +38,7 @@ func (s *Store) OptimisticTx(ctx context.Context, env string, do func(*Exclusive
 		case err != nil || rec.incomplete:
 			return errConflict // the refusal may rest on a write's guessed result
 		}
-		return p.commitRecording(ctx, rec)
+		return s.engine.commitRecording(ctx, rec)
 	})
 	if errors.Is(err, errConflict) {
 		return s.ExclusiveTx(ctx, env, do)

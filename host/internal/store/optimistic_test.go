@@ -8,6 +8,8 @@ import (
 	"sync/atomic"
 	"testing"
 	"time"
+
+	"github.com/foyer-auth/foyer/host/internal/identity"
 )
 
 // chain signs an event with its number and that of the one before.
@@ -41,24 +43,24 @@ func TestOptimisticWritesThatDoNotConflictRunOnceAndFormOneChain(t *testing.T) {
 
 func TestOptimisticWritesThatConflictTakeEffectOneAtATime(t *testing.T) {
 	onBoth(t, func(t *testing.T, open testDatabase) {
-		write(t, open.node(t), func(tx *ExclusiveTx) { check(tx.PutEntry(Entry{Space: "s", Key: "sum", Value: []byte{0}})) })
+		write(t, open.node(t), func(tx *ExclusiveTx) { check(tx.PutEntry(Entry{Space: SpentSpace, Key: "sum", Value: []byte{0}})) })
 		equal(t, race(t, open, func(db *Store) (won bool, err error) {
 			err = db.OptimisticTx(t.Context(), "prod", func(tx *ExclusiveTx) error {
-				won = must(tx.AddEntry(Entry{Space: "s", Key: "once"}))
-				return tx.PutEntry(Entry{Space: "s", Key: "sum", Value: []byte{must(tx.Entry("s", "sum"))[0] + 1}})
+				won = must(tx.AddEntry(Entry{Space: SpentSpace, Key: "once"}))
+				return tx.PutEntry(Entry{Space: SpentSpace, Key: "sum", Value: []byte{must(tx.Entry(SpentSpace, "sum"))[0] + 1}})
 			})
 			return won, err
 		}), 1)
-		equal(t, must(open.node(t).Read(t.Context(), "prod").Entry("s", "sum")), []byte{16})
+		equal(t, must(open.node(t).Read(t.Context(), "prod").Entry(SpentSpace, "sum")), []byte{16})
 	})
 }
 
 func TestAnOptimisticWriteSeesWhatCommittedAfterItsFirstRun(t *testing.T) {
 	refused := errors.New("refused")
-	for name, meanwhile := range map[string]func(*ExclusiveTx, Person){
-		"a row changes": func(tx *ExclusiveTx, p Person) { p.Account.Disabled = true; check(tx.PutAccount(p.Account)) },
-		"a row goes":    func(tx *ExclusiveTx, _ Person) { must(tx.exec(`DELETE FROM accounts WHERE env = $1`)) },
-		"a row comes":   func(tx *ExclusiveTx, p Person) { check(tx.Void(p.Account.Subject)) },
+	for name, meanwhile := range map[string]func(*ExclusiveTx, identity.Person){
+		"a row changes": func(tx *ExclusiveTx, p identity.Person) { p.Account.Disabled = true; check(tx.PutAccount(p.Account)) },
+		"a row goes":    func(tx *ExclusiveTx, _ identity.Person) { must(tx.exec(`DELETE FROM accounts WHERE env = $1`)) },
+		"a row comes":   func(tx *ExclusiveTx, p identity.Person) { check(tx.Void(p.Account.Subject)) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			db := postgresDatabase(t).node(t)

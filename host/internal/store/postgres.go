@@ -187,7 +187,12 @@ func withPgx(conn *sql.Conn, do func(*pgx.Conn) error) error {
 	return conn.Raw(func(driverConn any) error { return do(driverConn.(*stdlib.Conn).Conn()) })
 }
 
-func (p *postgres) server() *postgres { return p }
+var postgresDialect = dialect{
+	skipLocked: " FOR UPDATE SKIP LOCKED", notifyChange: " RETURNING pg_notify('foyer_changes', '')",
+	lock: "SELECT pg_advisory_xact_lock($1)", optimistic: true,
+}
+
+func (*postgres) dialect() *dialect { return &postgresDialect }
 
 func (p *postgres) close() error {
 	p.stop()

@@ -9,7 +9,7 @@ import (
 func TestPlansMadeForAnEmptySchemaAreDroppedAsItGrows(t *testing.T) {
 	const people = 500
 	db := postgresDatabase(t).node(t)
-	server := db.engine.server()
+	server := db.engine.(*postgres)
 	// One connection, so that the same cached plans are used throughout.
 	server.writers.SetMaxOpenConns(1)
 	write(t, db, func(tx *ExclusiveTx) {

@@ -71,7 +71,7 @@ func usesOf(ctx context.Context, db *Store) map[string]func() error {
 	return map[string]func() error{
 		"read": func() error { return errorOf(db.LastChange(ctx)) },
 		"transaction that only reads": func() error {
-			return db.Tx(ctx, "prod", func(tx Tx) error { return errorOf(tx.EntryUsage("s")) })
+			return db.Tx(ctx, "prod", func(tx Tx) error { return errorOf(tx.EntryUsage(SpentSpace)) })
 		},
 		"exclusive transaction": func() error {
 			return db.ExclusiveTx(ctx, "prod", func(tx *ExclusiveTx) error { tx.MarkChanged("a"); return nil })

@@ -8,8 +8,6 @@ import (
 )
 
 const (
-	// notifyChange follows an INSERT into changes. PostgreSQL sends the notice at the commit.
-	notifyChange = ` RETURNING pg_notify('foyer_changes', '')`
 	relistenWait = time.Second
 	// listenCheck is how long a listener hears nothing before it tests its connection.
 	listenCheck = 30 * time.Second
@@ -17,10 +15,11 @@ const (
 
 // WatchChanges calls wake soon after any process commits a change, until ctx ends. It is only a hint
 // to poll the feed now: it misses changes while it reconnects, and does nothing on SQLite or behind a pooler.
-func (s *Store) WatchChanges(ctx context.Context, wake func()) {
-	p := s.engine.server()
+func (s *Store) WatchChanges(ctx context.Context, wake func()) { s.engine.watchChanges(ctx, wake) }
+
+func (p *postgres) watchChanges(ctx context.Context, wake func()) {
 	// A pooler would leave the LISTEN in a session that it lends to others.
-	for p != nil && !p.connector.mayBePooled() {
+	for !p.connector.mayBePooled() {
 		p.listen(ctx, wake)
 		select {
 		case <-ctx.Done():

@@ -5,7 +5,6 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-	"hash/crc64"
 	"strings"
 	"time"
 
@@ -71,8 +70,7 @@ func (p *postgres) migrator(schema string) migrator {
 func (p *postgres) migrate(ctx context.Context, schema string) error {
 	ctx, cancel := context.WithTimeout(ctx, bulkTimeout)
 	defer cancel()
-	lock := int64(crc64.Checksum([]byte("foyer/"+schema), crc64.MakeTable(crc64.ISO)))
-	return p.transact(ctx, fmt.Sprintf("SELECT pg_advisory_xact_lock(%d)", lock), func(tx *sql.Conn) error {
+	return p.transact(ctx, fmt.Sprintf("SELECT pg_advisory_xact_lock(%d)", lockNumber(schema)), func(tx *sql.Conn) error {
 		// CREATE SCHEMA IF NOT EXISTS would need a right that a schema's owner may lack.
 		var exists bool
 		err := tx.QueryRowContext(ctx, "SELECT EXISTS (SELECT FROM pg_namespace WHERE nspname = $1)", schema).Scan(&exists)

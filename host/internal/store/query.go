@@ -5,6 +5,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"time"
+
+	"github.com/foyer-auth/foyer/host/internal/identity"
 )
 
 // exec runs a statement with the environment as $1, and counts the rows it changed.
@@ -116,6 +118,8 @@ func encodeArgs(args []any) []any {
 		switch value := arg.(type) {
 		case time.Time:
 			args[i] = toMillis(value)
+		case Space:
+			args[i] = value.name
 		case []byte:
 			if value == nil {
 				args[i] = []byte{} // not NULL
@@ -132,6 +136,13 @@ func toMillis(t time.Time) int64 {
 	return t.UnixMilli()
 }
 
+func fromMillis(value int64) time.Time {
+	if value == 0 {
+		return time.Time{}
+	}
+	return time.UnixMilli(value).UTC()
+}
+
 // millis scans a time.
 type millis struct{ target *time.Time }
 
@@ -140,9 +151,7 @@ func (m millis) Scan(src any) error {
 	if !ok {
 		return fmt.Errorf("a time is stored as %T", src)
 	}
-	if value != 0 {
-		*m.target = time.UnixMilli(value).UTC()
-	}
+	*m.target = fromMillis(value)
 	return nil
 }
 
@@ -157,7 +166,7 @@ func (j fromJSON[T]) Scan(src any) error {
 	return json.Unmarshal([]byte(value), j.target)
 }
 
-func toJSON[T Profile | Methods | Approval | []string | []int64 | map[string]int64](value T) string {
+func toJSON[T identity.Profile | identity.Methods | Approval | []string | []int64 | map[string]int64](value T) string {
 	encoded, _ := json.Marshal(value) // these types always encode
 	return string(encoded)
 }

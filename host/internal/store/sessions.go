@@ -1,6 +1,10 @@
 package store
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/foyer-auth/foyer/host/internal/identity"
+)
 
 // Session is one browser's session.
 type Session struct {
@@ -20,16 +24,18 @@ type IdPState struct {
 // OwnedSession is a session and whose it is.
 type OwnedSession struct {
 	Session
-	Person Person
+	Person identity.Person
 }
 
 const sessionColumns = credentialColumns + ", c.address, c.user_agent, c.methods, c.renewed_hash"
 
 func (l *Session) fields() []any {
-	return append(l.Credential.fields(), &l.Address, &l.UserAgent, fromJSON[Methods]{&l.Methods}, &l.RenewedHash)
+	return append(l.Credential.fields(), &l.Address, &l.UserAgent, fromJSON[identity.Methods]{&l.Methods}, &l.RenewedHash)
 }
 
-func (l *OwnedSession) fields() []any { return slices.Concat(l.Session.fields(), l.Person.fields()) }
+func (l *OwnedSession) fields() []any {
+	return slices.Concat(l.Session.fields(), personFields(&l.Person))
+}
 
 // Session finds a session, expired or not.
 func (r Reader) Session(id string) (OwnedSession, error) {
@@ -69,7 +75,7 @@ func (tx *ExclusiveTx) SetIdPState(login string, state IdPState) error {
 }
 
 // RenewSession gives a session of an account a new secret, and records what its owner has now proved.
-func (tx *ExclusiveTx) RenewSession(account, id, secret string, methods Methods) error {
+func (tx *ExclusiveTx) RenewSession(account, id, secret string, methods identity.Methods) error {
 	tx.MarkChanged(account)
 	_, err := tx.exec(`UPDATE logins SET renewed_hash = $3, methods = $4 WHERE env = $1 AND id = $2`,
 		id, NewCredential(secret).Hash, toJSON(methods))

@@ -44,7 +44,11 @@ func (s *sqlite) write(ctx context.Context, _ bool, do func(context.Context, run
 	return s.writer.submit(ctx, do)
 }
 
-func (*sqlite) server() *postgres { return nil }
+func (*sqlite) dialect() *dialect { return &dialect{} }
+
+func (*sqlite) commitRecording(context.Context, *recording) error { return errors.ErrUnsupported }
+
+func (*sqlite) watchChanges(context.Context, func()) {}
 
 func (s *sqlite) close() error {
 	s.reader.close()

@@ -9,6 +9,7 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"hash/crc64"
 	"time"
 )
 
@@ -27,9 +28,27 @@ type engine interface {
 	read(ctx context.Context, do func(context.Context, runner) error) error
 	// write runs do in a transaction: alone if exclusive, else perhaps beside others.
 	write(ctx context.Context, exclusive bool, do func(context.Context, runner) error) error
-	// server is nil unless the database is PostgreSQL, which has round trips to save and can notify nodes.
-	server() *postgres
+	dialect() *dialect
+	// commitRecording ends the first run of [Store.OptimisticTx], for an engine whose dialect is optimistic.
+	commitRecording(ctx context.Context, rec *recording) error
+	watchChanges(ctx context.Context, wake func())
+	backup(ctx context.Context, path string) error
+	// A database is copied from one engine's snapshot into another's load.
+	snapshot(ctx context.Context) (*sql.Tx, error)
+	load(ctx context.Context, snapshot *sql.Tx, progress Progress) error
 	close() error
+}
+
+// dialect is the SQL that differs between the databases. SQLite, with its one writer, needs none of it.
+type dialect struct {
+	// skipLocked ends a sweep's SELECT. A Tx may be renewing a row, and waiting for it could deadlock.
+	skipLocked string
+	// notifyChange follows an INSERT into changes, to tell other nodes at the commit.
+	notifyChange string
+	// lock takes a lock by number until the transaction ends.
+	lock string
+	// optimistic means that there are round trips to save.
+	optimistic bool
 }
 
 // Store is an open, migrated database.
@@ -89,7 +108,7 @@ func (s *Store) ExclusiveTx(ctx context.Context, env string, do func(*ExclusiveT
 			tx.changed = nil
 			return err
 		}
-		return tx.publishChanges(s.engine.server() != nil)
+		return tx.publishChanges()
 	})
 	s.notifyChanged(tx)
 	return err
@@ -117,7 +136,7 @@ func (s *Store) write(ctx context.Context, env string, exclusive bool, do func(T
 	return s.run(ctx, true, func() error {
 		return s.engine.write(ctx, exclusive, func(ctx context.Context, run runner) error {
 			inTx := func(statement func(context.Context, runner) error) error { return statement(ctx, run) }
-			return do(Tx{Reader{env: env, now: s.now, run: inTx}})
+			return do(Tx{Reader{env: env, now: s.now, run: inTx}, s.engine.dialect()})
 		})
 	})
 }
@@ -133,7 +152,23 @@ type Reader struct {
 }
 
 // Tx adds the writes that need no lock.
-type Tx struct{ Reader }
+type Tx struct {
+	Reader
+	dialect *dialect
+}
+
+// lock waits until no other transaction, on any node, has locked the name in this environment.
+func (b Tx) lock(name string) error {
+	if b.dialect.lock == "" {
+		return nil
+	}
+	_, err := b.execGlobal(b.dialect.lock, lockNumber(b.env+" "+name))
+	return err
+}
+
+func lockNumber(name string) int64 {
+	return int64(crc64.Checksum([]byte("foyer/"+name), crc64.MakeTable(crc64.ISO)))
+}
 
 // ExclusiveTx adds the writes to accounts, sessions, tokens and the audit log.
 type ExclusiveTx struct {

@@ -7,50 +7,32 @@ import (
 
 const (
 	// sweepBatch keeps each transaction short, so that sign-ins do not wait.
-	sweepBatch = 1000
-	// clockMargin keeps a replay record until a node with a slow clock is done with it.
-	clockMargin = time.Minute
+	sweepBatch  = 1000
 	changesKept = time.Hour
 )
 
 // Sweep deletes the rows of all environments that have expired by now, and counts them.
 // A server takes now from [Store.TrustedTime].
-func (s *Store) Sweep(ctx context.Context, now time.Time) (int64, error) {
-	skipLocked := ""
-	if s.engine.server() != nil {
-		// A Tx may be renewing the row, and waiting for it could deadlock.
-		skipLocked = " FOR UPDATE SKIP LOCKED"
+func (s *Store) Sweep(ctx context.Context, now time.Time) (total int64, err error) {
+	sweep := func(query string, before time.Time) error {
+		deleted, err := s.deleteInBatches(ctx, func(tx *ExclusiveTx) (int64, error) { return tx.execGlobal(query, before, sweepBatch) })
+		total += deleted
+		return err
 	}
-	expired := func(table, key string) string {
-		return `DELETE FROM ` + table + ` WHERE expires_at BETWEEN 1 AND $1 AND (` + key + `) IN (
-			SELECT ` + key + ` FROM ` + table + ` WHERE expires_at BETWEEN 1 AND $1 LIMIT $2` + skipLocked + `)`
-	}
-	sweeps := []struct {
-		query  string
-		before time.Time
-	}{
-		{expired("logins", "env, id"), now},
-		{expired("tokens", "env, id"), now},
-		{expired("client_grants", "env, id"), now},
-		{expired("client_sessions", "env, id"), now},
-		{expired("device_codes", "env, id"), now},
-		{expired("voids", "env, subject"), now},
-		{expired("throttles", "env, key"), now},
-		{expired("entries", "env, space, key"), now.Add(-clockMargin)},
-		{`DELETE FROM changes WHERE seq IN (
-			SELECT seq FROM changes WHERE at < $1 AND seq < (SELECT max(seq) FROM changes) ORDER BY seq LIMIT $2)`,
-			now.Add(-changesKept)},
-	}
-	var total int64
-	for _, sweep := range sweeps {
-		deleted, err := s.deleteInBatches(ctx, func(tx *ExclusiveTx) (int64, error) {
-			return tx.execGlobal(sweep.query, sweep.before, sweepBatch)
-		})
-		if total += deleted; err != nil {
+	for _, table := range dataTables {
+		if !table.expires {
+			continue
+		}
+		expired := table.name + ` WHERE expires_at BETWEEN 1 AND $1`
+		err := sweep(`DELETE FROM `+expired+` AND (env, `+table.key+`) IN (
+			SELECT env, `+table.key+` FROM `+expired+` LIMIT $2`+s.engine.dialect().skipLocked+`)`, now.Add(-table.keptFor))
+		if err != nil {
 			return total, err
 		}
 	}
-	return total, nil
+	err = sweep(`DELETE FROM changes WHERE seq IN (
+		SELECT seq FROM changes WHERE at < $1 AND seq < (SELECT max(seq) FROM changes) ORDER BY seq LIMIT $2)`, now.Add(-changesKept))
+	return total, err
 }
 
 // deleteInBatches repeats a deletion of up to sweepBatch rows until it finds fewer.

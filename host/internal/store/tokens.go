@@ -1,6 +1,10 @@
 package store
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/foyer-auth/foyer/host/internal/identity"
+)
 
 // Token is an API token.
 type Token struct {
@@ -16,16 +20,16 @@ type Token struct {
 // OwnedToken is a token and whose it is.
 type OwnedToken struct {
 	Token
-	Person Person
+	Person identity.Person
 }
 
 const tokenColumns = credentialColumns + ", c.name, c.scopes, c.service, c.parent, c.methods"
 
 func (t *Token) fields() []any {
-	return append(t.Credential.fields(), &t.Name, fromJSON[[]string]{&t.Scopes}, &t.Service, &t.Parent, fromJSON[Methods]{&t.Methods})
+	return append(t.Credential.fields(), &t.Name, fromJSON[[]string]{&t.Scopes}, &t.Service, &t.Parent, fromJSON[identity.Methods]{&t.Methods})
 }
 
-func (t *OwnedToken) fields() []any { return slices.Concat(t.Token.fields(), t.Person.fields()) }
+func (t *OwnedToken) fields() []any { return slices.Concat(t.Token.fields(), personFields(&t.Person)) }
 
 // Token finds a token, expired or not.
 func (r Reader) Token(id string) (OwnedToken, error) {

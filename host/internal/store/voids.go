@@ -1,6 +1,10 @@
 package store
 
-import "time"
+import (
+	"time"
+
+	"github.com/foyer-auth/foyer/host/internal/identity"
+)
 
 // voidsKept is far longer than any sign-in or recheck can be under way.
 const voidsKept = 24 * time.Hour
@@ -40,11 +44,11 @@ func idpSessionKey(session string) string { return " " + session }
 
 // VoidedSince reports whether an identity, its account or its IdP session, which
 // may be empty, has been voided since a timestamp.
-func (r Reader) VoidedSince(since Timestamp, identity Identity, idpSession string) (bool, error) {
+func (r Reader) VoidedSince(since Timestamp, stored identity.Identity, idpSession string) (bool, error) {
 	return r.findsRareRow(`
 		SELECT seq FROM voids
 		WHERE env = $1 AND subject IN ($2, $3, $4) AND seq > $5`,
-		identity.Subject, identity.Account, idpSessionKey(idpSession), since.Seq)
+		stored.Subject, stored.Account, idpSessionKey(idpSession), since.Seq)
 }
 
 // VoidCredentials has credentials refused until they are deleted or restored, and

@@ -9,6 +9,7 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/account"
 	"github.com/foyer-auth/foyer/host/internal/credential"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/permission"
 	"github.com/foyer-auth/foyer/host/internal/signin"
 	"github.com/foyer-auth/foyer/host/internal/store"
@@ -76,7 +77,7 @@ func changePassword(r *request, in passwordChange) error {
 		return err
 	}
 	identities := r.withPasswords(detail.Identities)
-	at := slices.IndexFunc(identities, func(i store.Identity) bool { return i.Subject == in.Subject })
+	at := slices.IndexFunc(identities, func(i identity.Identity) bool { return i.Subject == in.Subject })
 	if at < 0 {
 		return fault.Invalid("subject", "That is not an identity of yours with a password here.")
 	}
@@ -92,9 +93,9 @@ func changePassword(r *request, in passwordChange) error {
 	return err
 }
 
-func (r *request) withPasswords(identities []store.Identity) []store.Identity {
-	return slices.DeleteFunc(slices.Clone(identities), func(identity store.Identity) bool {
-		provider := r.Env.Provider(identity.Provider)
+func (r *request) withPasswords(identities []identity.Identity) []identity.Identity {
+	return slices.DeleteFunc(slices.Clone(identities), func(stored identity.Identity) bool {
+		provider := r.Env.Provider(stored.Provider)
 		return provider == nil || !provider.Remote.Can(core.CanManageUsers)
 	})
 }

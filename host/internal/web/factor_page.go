@@ -11,6 +11,7 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/config"
 	"github.com/foyer-auth/foyer/host/internal/factor"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/reply"
 	"github.com/foyer-auth/foyer/host/internal/signin"
 	"github.com/foyer-auth/foyer/host/internal/store"
@@ -153,7 +154,7 @@ func (p *factorPage) answer() error {
 
 // show sends the page, with the refusal of the last answer if that is not nil.
 func (p *factorPage) show(refused error) error {
-	who := access.NewPrincipal(p.Env.Environment, p.step.Person)
+	who := access.NewPrincipal(p.Env.Environment, p.step.Person, p.Env.Now())
 	status, view := http.StatusOK, factorView{Action: p.ownURL(), Who: who.DisplayName()}
 	if refused != nil {
 		refusal := p.LogRefusal(refused)
@@ -165,7 +166,7 @@ func (p *factorPage) show(refused error) error {
 	if !p.enrol {
 		usable := slices.DeleteFunc(slices.Clone(p.factors), func(f store.Factor) bool { return !factor.Usable(p.Env, f) })
 		view.Passkey = p.step.RequestOptions(usable)
-		view.HasTOTP, view.HasCodes = len(usable.Of(store.TOTP)) > 0, len(usable.Of(store.RecoveryCode)) > 0
+		view.HasTOTP, view.HasCodes = len(usable.Of(identity.TOTP)) > 0, len(usable.Of(identity.RecoveryCode)) > 0
 	} else if err := p.prepareEnrolment(&page, &view); err != nil {
 		return err
 	}
@@ -189,10 +190,10 @@ func (p *factorPage) prepareEnrolment(page *reply.Page, view *factorView) (err e
 	if !strings.HasSuffix(p.R.URL.Path, addFactorPath) {
 		view.Reason = "To go on, you need a second factor: something besides your usual sign-in that shows it is you."
 	}
-	if p.Env.Factors.Passkey && p.R.URL.Query().Get("use") != string(store.TOTP) {
+	if p.Env.Factors.Passkey && p.R.URL.Query().Get("use") != string(identity.TOTP) {
 		page.Template, page.Title = "add-passkey", "Add a passkey"
 		if p.Env.Factors.TOTP {
-			view.Others = []reply.Link{{Label: "Use an authenticator app instead", URL: p.withUse(store.TOTP)}}
+			view.Others = []reply.Link{{Label: "Use an authenticator app instead", URL: p.withUse(identity.TOTP)}}
 		}
 		view.PasskeyName = cmp.Or(p.R.PostFormValue("name"), reply.BrowserName(p.R.UserAgent()))
 		view.Passkey, err = p.step.CreationOptions(p.factors)
@@ -200,9 +201,9 @@ func (p *factorPage) prepareEnrolment(page *reply.Page, view *factorView) (err e
 	}
 	page.Template, page.Title = "add-totp", "Add an authenticator app"
 	if p.Env.Factors.Passkey {
-		view.Others = []reply.Link{{Label: "Use a passkey instead", URL: p.withUse(store.Passkey)}}
+		view.Others = []reply.Link{{Label: "Use a passkey instead", URL: p.withUse(identity.Passkey)}}
 	}
-	view.HasTOTP = len(p.factors.Of(store.TOTP)) > 0
+	view.HasTOTP = len(p.factors.Of(identity.TOTP)) > 0
 	return p.web.Store.Tx(p.ctx(), p.Env.Name, func(tx store.Tx) (err error) {
 		view.Setup, err = p.step.BeginTOTP(tx, true)
 		return err
@@ -210,7 +211,7 @@ func (p *factorPage) prepareEnrolment(page *reply.Page, view *factorView) (err e
 }
 
 // withUse is the page's URL for adding another kind of factor.
-func (p *factorPage) withUse(kind store.FactorKind) string {
+func (p *factorPage) withUse(kind identity.FactorKind) string {
 	query := p.R.URL.Query()
 	query.Set("use", string(kind))
 	return access.Origin(p.Env.URL) + p.R.URL.EscapedPath() + "?" + query.Encode()

@@ -2,7 +2,6 @@ package web
 
 import (
 	"cmp"
-	"encoding/base64"
 	"net/http"
 	"time"
 
@@ -66,7 +65,7 @@ func (r *request) returnCookie() cookie.Cookie {
 // rememberReturn sets where the browser goes once it is signed out. An empty uri forgets that.
 func (r *request) rememberReturn(uri string) {
 	if held := r.returnCookie(); uri != "" {
-		held.Set(r.W, base64.RawURLEncoding.EncodeToString(r.Env.Keys.Seal(keys.Link, held.Name, []byte(uri))), returnLife)
+		held.Set(r.W, r.Env.Keys.SealText(keys.Link, held.Name, []byte(uri)), returnLife)
 	} else if held.Get(r.R.Header) != "" {
 		held.Clear(r.W)
 	}
@@ -75,8 +74,7 @@ func (r *request) rememberReturn(uri string) {
 // signedOut ends a logout: at the client that began it, if one did, or else with a page.
 func (r *request) signedOut() {
 	held := r.returnCookie()
-	sealed, _ := base64.RawURLEncoding.DecodeString(held.Get(r.R.Header)) // what does not decode does not open
-	uri, err := r.Env.Keys.Open(keys.Link, held.Name, sealed)
+	uri, err := r.Env.Keys.OpenText(keys.Link, held.Name, held.Get(r.R.Header))
 	switch {
 	case err == nil:
 		held.Clear(r.W)

@@ -11,9 +11,9 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/account"
 	"github.com/foyer-auth/foyer/host/internal/config"
 	"github.com/foyer-auth/foyer/host/internal/factor"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/permission"
 	"github.com/foyer-auth/foyer/host/internal/reply"
-	"github.com/foyer-auth/foyer/host/internal/store"
 )
 
 // pageState is what the account and administration pages share.
@@ -73,7 +73,7 @@ type accountView struct {
 	account.Detail
 	ThisSession string
 	Linkable    []*config.Provider
-	Passwords   []store.Identity
+	Passwords   []identity.Identity
 	// PasswordRules is by provider.
 	PasswordRules map[string]string
 	// Scopes are those that would do something in the person's token.
@@ -100,7 +100,7 @@ func accountPage(r *request) error {
 	}
 	for _, provider := range r.Env.Providers {
 		shown.PasswordRules[provider.ID] = r.Env.Provider(provider.ID).Remote.Info().PasswordRule
-		linked := slices.ContainsFunc(detail.Identities, func(i store.Identity) bool { return i.Provider == provider.ID })
+		linked := slices.ContainsFunc(detail.Identities, func(i identity.Identity) bool { return i.Provider == provider.ID })
 		if provider.Linking && access.MayLink(r.Env.Environment, detail.Subject) && !linked {
 			shown.Linkable = append(shown.Linkable, provider)
 		}

@@ -1,8 +1,19 @@
-package store
+package identity
 
 import (
 	"slices"
 	"time"
+)
+
+// FactorKind is a kind of second factor.
+type FactorKind string
+
+// The kinds. Operator is never a row: it marks a token that an operator made.
+const (
+	Passkey      FactorKind = "passkey"
+	TOTP         FactorKind = "totp"
+	RecoveryCode FactorKind = "recovery"
+	Operator     FactorKind = "operator"
 )
 
 // Method is one way in which someone proved who they are. Its JSON form is stored.
