@@ -37,6 +37,8 @@ type Error struct {
 	Subject string
 	// Next is the step that [Continue] asks for.
 	Next *Login
+	// IsWrongPassword is set by [WrongPassword].
+	IsWrongPassword bool
 }
 
 func (e *Error) Error() string { return e.Cause.Error() }
@@ -90,7 +92,7 @@ func Misconfiguredf(format string, args ...any) error {
 // subject is whom the name stands for, or "" for nobody; with it the host counts
 // guesses at all of a person's names together.
 func WrongPassword(subject string) error {
-	return &Error{Kind: ErrDenied, Cause: errors.New("wrong name or password"), ThrottleKey: subject}
+	return &Error{Kind: ErrDenied, Cause: errors.New("wrong name or password"), ThrottleKey: subject, IsWrongPassword: true}
 }
 
 // Problem is one fault in a provider's configuration.

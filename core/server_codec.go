@@ -17,7 +17,7 @@ func encodeFailure(err error) *pb.Failure {
 	// An error may quote an IdP's bytes, and protobuf strings must be UTF-8.
 	failure := &pb.Failure{Message: strings.ToValidUTF8(err.Error(), "?")}
 	if known, ok := errors.AsType[*Error](err); ok {
-		failure.ThrottleKey, failure.Field = known.ThrottleKey, known.Field
+		failure.ThrottleKey, failure.Field, failure.WrongPassword = known.ThrottleKey, known.Field, known.IsWrongPassword
 		failure.Subject = utf8OrEmpty(known.Subject)
 	}
 	switch next, continues := NextStep(err); {

@@ -49,6 +49,8 @@ func sanitizeError(err error) error {
 			Cause:       errors.New(cmp.Or(printable(failure.Error(), maxText), failure.Kind.Error())),
 			ThrottleKey: printable(failure.ThrottleKey, maxSubject),
 			Field:       printable(failure.Field, maxSubject),
+
+			IsWrongPassword: failure.IsWrongPassword,
 		}
 		// A subject is never shortened or repaired, since the result could be someone else's.
 		if errors.Is(failure, core.ErrDenied) && !errors.Is(failure, core.ErrCancelled) && checkSubject(failure.Subject) == nil {

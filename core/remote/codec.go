@@ -49,6 +49,8 @@ func callError(ctx context.Context, failure *pb.Failure, err error) error {
 	return &core.Error{
 		Kind: kind, Cause: errors.New(failure.GetMessage()),
 		ThrottleKey: failure.GetThrottleKey(), Field: failure.GetField(), Subject: failure.GetSubject(),
+		// A plugin from before the field sends only the message.
+		IsWrongPassword: failure.GetWrongPassword() || failure.GetMessage() == "wrong name or password",
 	}
 }
 

@@ -220,7 +220,10 @@ type Failure struct {
 	// settings refuse. The host ends that person's credentials.
 	Subject string `protobuf:"bytes,5,opt,name=subject,proto3" json:"subject,omitempty"`
 	// With KIND_CONTINUE. Its own `failure` is ignored.
-	Next          *LoginURLResponse `protobuf:"bytes,6,opt,name=next,proto3" json:"next,omitempty"`
+	Next *LoginURLResponse `protobuf:"bytes,6,opt,name=next,proto3" json:"next,omitempty"`
+	// With KIND_DENIED: the name or the password was wrong. The host shows its own
+	// message. The message "wrong name or password" means the same.
+	WrongPassword bool `protobuf:"varint,7,opt,name=wrong_password,json=wrongPassword,proto3" json:"wrong_password,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -295,6 +298,13 @@ func (x *Failure) GetNext() *LoginURLResponse {
 		return x.Next
 	}
 	return nil
+}
+
+func (x *Failure) GetWrongPassword() bool {
+	if x != nil {
+		return x.WrongPassword
+	}
+	return false
 }
 
 type Problem struct {
@@ -3441,14 +3451,15 @@ var File_provider_proto protoreflect.FileDescriptor
 
 const file_provider_proto_rawDesc = "" +
 	"\n" +
-	"\x0eprovider.proto\x12\x11foyer.provider.v1\"\xa0\x03\n" +
+	"\x0eprovider.proto\x12\x11foyer.provider.v1\"\xc7\x03\n" +
 	"\aFailure\x123\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x1f.foyer.provider.v1.Failure.KindR\x04kind\x12\x18\n" +
 	"\amessage\x18\x02 \x01(\tR\amessage\x12!\n" +
 	"\fthrottle_key\x18\x03 \x01(\tR\vthrottleKey\x12\x14\n" +
 	"\x05field\x18\x04 \x01(\tR\x05field\x12\x18\n" +
 	"\asubject\x18\x05 \x01(\tR\asubject\x127\n" +
-	"\x04next\x18\x06 \x01(\v2#.foyer.provider.v1.LoginURLResponseR\x04next\"\xb9\x01\n" +
+	"\x04next\x18\x06 \x01(\v2#.foyer.provider.v1.LoginURLResponseR\x04next\x12%\n" +
+	"\x0ewrong_password\x18\a \x01(\bR\rwrongPassword\"\xb9\x01\n" +
 	"\x04Kind\x12\x14\n" +
 	"\x10KIND_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vKIND_DENIED\x10\x01\x12\x10\n" +

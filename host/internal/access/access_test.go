@@ -35,6 +35,8 @@ var env = &config.Environment{
 	},
 }
 
+var hosts = NewHosts(map[string]*config.Environment{"": env})
+
 func person(subject, email string, roles ...string) identity.Person {
 	provider, _, _ := strings.Cut(subject, ":")
 	var grants []identity.RoleGrant
@@ -224,7 +226,7 @@ func FuzzAReturnURLStaysOnOurHosts(f *testing.F) {
 	}
 	ourHosts := regexp.MustCompile(`^https://(wiki|login|[a-z0-9_-]+\.preview)\.example\.com/`)
 	f.Fuzz(func(t *testing.T, raw string) {
-		checked, err := ReturnURL(env, raw)
+		checked, err := ReturnURL(hosts, env, raw)
 		if err != nil {
 			return
 		}
@@ -235,7 +237,7 @@ func FuzzAReturnURLStaysOnOurHosts(f *testing.F) {
 		if strings.ContainsFunc(checked, func(r rune) bool { return r <= ' ' || r > '~' }) {
 			t.Fatalf("%q is not fit for a header", checked)
 		}
-		if again, err := ReturnURL(env, checked); again != checked {
+		if again, err := ReturnURL(hosts, env, checked); again != checked {
 			t.Fatalf("%q became %q on a second check: %v", checked, again, err)
 		}
 	})

@@ -52,12 +52,12 @@ func splitHost(hostport string) (name, port string) {
 // ReturnURL checks where a person asked to go after signing in: a path on
 // Foyer's host, or a URL of Foyer, one of its apps or a trusted origin. The
 // result is absolute, and starts with an origin from the configuration.
-func ReturnURL(env *config.Environment, raw string) (string, error) {
+func ReturnURL(hosts Hosts, env *config.Environment, raw string) (string, error) {
 	origin, path := Origin(env.URL), raw
 	if !strings.HasPrefix(raw, "/") {
 		scheme, rest, _ := strings.Cut(raw, "://")
 		end := strings.IndexAny(rest+"/", "/?#")
-		origin, path = knownOrigin(env, config.LowerASCII(scheme), rest[:end]), "/"+strings.TrimPrefix(rest[end:], "/")
+		origin, path = knownOrigin(hosts, env, config.LowerASCII(scheme), rest[:end]), "/"+strings.TrimPrefix(rest[end:], "/")
 	} else if strings.HasPrefix(raw, "//") || strings.HasPrefix(raw, `/\`) {
 		origin = ""
 	}
@@ -90,16 +90,15 @@ func ReturnPath(raw string) (string, error) {
 	return escaped.String(), nil
 }
 
-func knownOrigin(env *config.Environment, scheme, host string) string {
+func knownOrigin(hosts Hosts, env *config.Environment, scheme, host string) string {
 	host = HostKey(host)
 	origin := scheme + "://" + host
 	if origin == Origin(env.URL) || slices.Contains(env.TrustedOrigins, origin) {
 		return origin
 	}
-	for _, app := range env.Apps {
-		if app.URL.Scheme == scheme && (app.URL.Host == host && !app.IsWildcard() || config.MatchesWildcard(app.URL.Host, host)) {
-			return origin
-		}
+	// HostKey drops :80 and :443 whatever the scheme, and without the wrong one the origin would be another.
+	if app := hosts.Find(host); app.App != nil && app.Env == env.Name && app.URL.Scheme == scheme && app.URL.Host == HostKey(app.URL.Host) {
+		return origin
 	}
 	return ""
 }

@@ -88,19 +88,27 @@ type Denial struct {
 func (d Denial) Record(tx *store.ExclusiveTx, env *live.Env) error {
 	person, err := tx.Person(d.Subject)
 	if errors.Is(err, store.ErrNotFound) {
-		return tx.Void(d.Subject) // a first sign-in may be under way
+		// A first sign-in may be under way.
+		_, err = credential.EndAccess(tx, env, audit.System, credential.Subject{Identity: d.Subject}, credential.Denied)
+		return err
 	}
 	if err != nil || confirmedSince(tx.Reader, person.Identity, d.Asked) || !sameAuthority(env, person.Identity) {
 		return err
 	}
 	c := asSystem(tx, env, person)
-	ended, err := c.endAfterDenial(errors.Is(d.Err, core.ErrGone))
+	reason := credential.Denied
+	if errors.Is(d.Err, core.ErrGone) {
+		if reason = credential.Gone; c.Identity.Generation != 0 {
+			reason = credential.Absent
+		}
+	}
+	ended, err := c.End(credential.Subject{Identity: d.Subject}, reason)
 	if err != nil {
 		return err
 	}
-	action, already := "account.suspended", c.Account.Suspended
+	action, already := audit.AccountSuspended, c.Account.Suspended
 	if c.IsLinked() {
-		action, already = "identity.gone", c.Identity.State == identity.Gone
+		action, already = audit.IdentityGone, c.Identity.State == identity.Gone
 		c.Identity.State = identity.Gone
 	} else {
 		c.Account.Suspended = true
@@ -111,29 +119,7 @@ func (d Denial) Record(tx *store.ExclusiveTx, env *live.Env) error {
 	if err := c.PutIdentity(c.Identity); err != nil {
 		return err
 	}
-	if err := c.save(action, fmt.Sprintf("%s: %v", d.Subject, d.Err)); err != nil {
-		return err
-	}
-	return c.manager.revokeOrphans(tx)
-}
-
-// endAfterDenial deletes the credentials that must not work again if the person returns.
-func (c accountTx) endAfterDenial(gone bool) (ended int64, err error) {
-	tables := []store.Table{store.Sessions, store.Tokens, store.ClientGrants}
-	switch {
-	case gone && c.Identity.Generation != 0:
-		tables = nil // the provider can tell if the same person comes back
-	case gone:
-		tables = tables[:1]
-	}
-	for _, table := range tables {
-		count, err := c.DeleteByIdentity(table, c.Identity)
-		if err != nil {
-			return 0, err
-		}
-		ended += count
-	}
-	return ended, c.Void(c.Identity.Subject)
+	return c.save(action, fmt.Sprintf("%s: %v", d.Subject, d.Err))
 }
 
 // sameAuthority reports whether the identity's provider still speaks for the IdP that it came from.
@@ -147,6 +133,6 @@ func confirmedSince(r store.Reader, stored identity.Identity, asked store.Timest
 	return stored.State != identity.Gone && stored.ConfirmedAt.After(asked.Time) && !stored.ConfirmedAt.After(r.Now())
 }
 
-func asSystem(tx *store.ExclusiveTx, env *live.Env, person identity.Person) accountTx {
-	return accountTx{ExclusiveTx: tx, manager: Manager{Env: env, Actor: audit.System}, Person: person}
+func asSystem(tx *store.ExclusiveTx, env *live.Env, person identity.Person) Tx {
+	return Tx{ExclusiveTx: tx, manager: Manager{Env: env, Actor: audit.System}, Person: person}
 }

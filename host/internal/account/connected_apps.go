@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/foyer-auth/foyer/host/internal/audit"
+	"github.com/foyer-auth/foyer/host/internal/credential"
 	"github.com/foyer-auth/foyer/host/internal/fault"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
@@ -18,37 +20,38 @@ func (m Manager) ClientGrants(ctx context.Context, q Query) (List[store.ClientGr
 // Disconnect revokes an account's grants to one client, or to all if app is empty, and counts them.
 // Clients that take back-channel logouts are told.
 func (m Manager) Disconnect(ctx context.Context, subject, app string) (ended int64, err error) {
-	if err := checkText("app", app); err != nil {
+	if err := CheckText("app", app); err != nil {
 		return 0, err
 	}
-	err = m.edit(ctx, subject, func(c accountTx) error {
-		if ended, err = c.RevokeClientGrants(c.Account.Subject, app, ""); err != nil {
+	err = m.edit(ctx, subject, func(c Tx) error {
+		if ended, err = c.End(credential.Subject{Client: app}, credential.Disconnected); err != nil {
 			return err
 		}
 		if ended == 0 && app != "" {
 			return fault.NotFound("No app named %q is connected to %s.", app, c.Account.Subject)
 		}
-		return c.record("client.revoked", fmt.Sprintf("%s (%d)", cmp.Or(app, "all"), ended))
+		return c.Record(audit.ClientRevoked, fmt.Sprintf("%s (%d)", cmp.Or(app, "all"), ended))
 	})
 	return ended, err
 }
 
 // RevokeClientGrant is Disconnect for one grant.
 func (m Manager) RevokeClientGrant(ctx context.Context, id string) error {
-	if err := checkText("id", id); err != nil {
+	if err := CheckText("id", id); err != nil {
 		return err
 	}
-	return m.write(ctx, func(tx *store.ExclusiveTx) error {
+	return m.Write(ctx, func(tx *store.ExclusiveTx) error {
 		grant, err := tx.ClientGrant(id)
 		if errors.Is(err, store.ErrNotFound) {
 			return fault.NotFound("There is no sign-in to an app with the id %q.", id)
 		}
+		c := Tx{ExclusiveTx: tx, manager: m, Person: grant.Person}
 		if err == nil {
-			_, err = tx.RevokeClientGrants(grant.Person.Account.Subject, "", id)
+			_, err = c.End(credential.Subject{ID: id}, credential.Disconnected)
 		}
 		if err != nil {
 			return err
 		}
-		return accountTx{ExclusiveTx: tx, manager: m, Person: grant.Person}.record("client.revoked", grant.Client+" "+id)
+		return c.Record(audit.ClientRevoked, grant.Client+" "+id)
 	})
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/foyer-auth/foyer/host/internal/audit"
 	"github.com/foyer-auth/foyer/host/internal/credential"
 	"github.com/foyer-auth/foyer/host/internal/factor"
 	"github.com/foyer-auth/foyer/host/internal/fault"
@@ -31,7 +32,7 @@ func (m Manager) CreateToken(
 	if maker != nil {
 		parent = maker.Token
 	}
-	if err := checkText("name", req.Name); err != nil {
+	if err := CheckText("name", req.Name); err != nil {
 		return NewToken{}, err
 	}
 	made, secret, err := credential.NewToken(m.Env, req, parent)
@@ -40,7 +41,7 @@ func (m Manager) CreateToken(
 	}
 	made.Identity = subject
 	var warnings []string
-	err = m.edit(ctx, subject, func(c accountTx) error {
+	err = m.edit(ctx, subject, func(c Tx) error {
 		_, validity := credential.Validate(m.Env, credential.Stored{Kind: credential.APIToken, Person: c.Person, Token: &made})
 		switch {
 		case m.Env.Provider(c.Identity.Provider) == nil:
@@ -67,7 +68,7 @@ func (m Manager) CreateToken(
 		if made.Parent != "" {
 			origin = ", made by the token " + made.Parent + ","
 		}
-		return c.record("token.created", fmt.Sprintf("%s%s %q for %s", made.ID, origin, made.Name, strings.Join(made.Scopes, " ")))
+		return c.Record(audit.TokenCreated, fmt.Sprintf("%s%s %q for %s", made.ID, origin, made.Name, strings.Join(made.Scopes, " ")))
 	})
 	if err != nil {
 		return NewToken{}, err
@@ -77,7 +78,7 @@ func (m Manager) CreateToken(
 
 // tokenMethods is what a new token counts as having proved. An admin is an operator to other
 // accounts, but cannot give their own token a factor that they have not proved.
-func (c accountTx) tokenMethods(maker *credential.Caller) (identity.Methods, error) {
+func (c Tx) tokenMethods(maker *credential.Caller) (identity.Methods, error) {
 	if maker != nil {
 		if err := factor.CheckProved(c.Reader, maker); err != nil {
 			return nil, err
@@ -92,56 +93,44 @@ func (c accountTx) tokenMethods(maker *credential.Caller) (identity.Methods, err
 	return maker.Credential.Methods, nil
 }
 
-var nouns = map[store.Table]string{store.Sessions: "login", store.Tokens: "token"}
+// revocations says how each table's credentials are revoked.
+var revocations = map[store.Table]struct {
+	noun     string
+	one, all *credential.Reason
+	action   audit.Action
+}{
+	store.Sessions: {"login", credential.SessionEnded, credential.SessionsRevoked, audit.SessionRevoked},
+	store.Tokens:   {"token", credential.TokenRevoked, credential.TokensRevoked, audit.TokenRevoked},
+}
 
 // Revoke ends one session or token. If owner is set, it must be that account's.
 func (m Manager) Revoke(ctx context.Context, table store.Table, id, owner string) error {
-	if err := checkText("id", id); err != nil {
+	if err := CheckText("id", id); err != nil {
 		return err
 	}
-	return m.write(ctx, func(tx *store.ExclusiveTx) error {
+	return m.Write(ctx, func(tx *store.ExclusiveTx) error {
 		person, err := tx.Owner(table, id)
 		if errors.Is(err, store.ErrNotFound) || err == nil && owner != "" && owner != person.Account.Subject {
-			return fault.NotFound("There is no %s with the id %q.", nouns[table], id)
+			return fault.NotFound("There is no %s with the id %q.", revocations[table].noun, id)
 		}
 		if err != nil {
 			return err
 		}
-		return accountTx{ExclusiveTx: tx, manager: m, Person: person}.revoke(table, id, id)
-	})
-}
-
-func (c accountTx) revoke(table store.Table, id, detail string) error {
-	if _, err := c.Delete(table, c.Account.Subject, id); err != nil {
-		return err
-	}
-	return c.record(nouns[table]+".revoked", detail)
-}
-
-// revokeOrphans revokes every token whose parent token no longer exists, and then their
-// children.
-func (m Manager) revokeOrphans(tx *store.ExclusiveTx) error {
-	for {
-		orphans, err := tx.OrphanedTokens()
-		if err != nil || len(orphans) == 0 {
+		c := Tx{ExclusiveTx: tx, manager: m, Person: person}
+		if _, err := c.End(credential.Subject{ID: id}, revocations[table].one); err != nil {
 			return err
 		}
-		for _, orphan := range orphans {
-			c := accountTx{ExclusiveTx: tx, manager: m, Person: orphan.Person}
-			if err := c.revoke(store.Tokens, orphan.ID, orphan.ID+", made by the token "+orphan.Parent); err != nil {
-				return err
-			}
-		}
-	}
+		return c.Record(revocations[table].action, id)
+	})
 }
 
 // RevokeAll ends an account's sessions or tokens, and counts them.
 func (m Manager) RevokeAll(ctx context.Context, table store.Table, subject string) (ended int64, err error) {
-	err = m.edit(ctx, subject, func(c accountTx) error {
-		if ended, err = c.DeleteAll(table, c.Account.Subject, ""); err != nil {
+	err = m.edit(ctx, subject, func(c Tx) error {
+		if ended, err = c.End(credential.Subject{}, revocations[table].all); err != nil {
 			return err
 		}
-		return c.record(nouns[table]+".revoked", fmt.Sprintf("all (%d)", ended))
+		return c.Record(revocations[table].action, fmt.Sprintf("all (%d)", ended))
 	})
 	return ended, err
 }

@@ -38,8 +38,8 @@ type Explanation struct {
 
 // Explain decides a request as the gateway would, for someone who has just signed in and
 // gives a second factor if asked. It goes by what the provider last said about them.
-func (m Manager) Explain(ctx context.Context, asked ExplainRequest) (Explanation, error) {
-	app, req, err := m.parseRequest(asked)
+func (m Manager) Explain(ctx context.Context, hosts access.Hosts, asked ExplainRequest) (Explanation, error) {
+	app, req, err := m.parseRequest(hosts, asked)
 	if err != nil {
 		return Explanation{}, err
 	}
@@ -108,7 +108,7 @@ func explainDemand(r store.Reader, person identity.Person, demand config.Demand)
 }
 
 // parseRequest returns no app for one of the admin pages.
-func (m Manager) parseRequest(asked ExplainRequest) (app *config.App, req access.Request, err error) {
+func (m Manager) parseRequest(hosts access.Hosts, asked ExplainRequest) (app *config.App, req access.Request, err error) {
 	req = access.Request{Method: strings.ToUpper(cmp.Or(strings.TrimSpace(asked.Method), http.MethodGet)), Path: "/", Now: m.Env.Now()}
 	if !config.IsMethod(req.Method) {
 		return nil, req, fault.Invalid("method", "Give an HTTP method, such as GET or POST.")
@@ -133,22 +133,10 @@ func (m Manager) parseRequest(asked ExplainRequest) (app *config.App, req access
 	if err != nil || u.Host == "" {
 		return nil, req, fault.Invalid("url", "Give a whole URL, such as https://wiki.example.com/page, or an app's name.")
 	}
-	if app = AppAt(m.Env.Environment, u.Host); app == nil {
+	hosted := hosts.Find(u.Host)
+	if hosted.Env != m.Env.Name {
 		return nil, req, fault.Invalid("url", "No app of the environment %s has the host %q.", m.Env.Name, u.Host)
 	}
 	req.Path = cmp.Or(access.RawPath(u), "/")
-	return app, req, nil
-}
-
-// AppAt returns the environment's app at a host, or nil. An exact url wins over a wildcard.
-func AppAt(env *config.Environment, host string) (found *config.App) {
-	host = access.HostKey(host)
-	for _, app := range env.Apps {
-		if own := access.HostKey(app.URL.Host); own == host {
-			return app
-		} else if app.IsWildcard() && config.MatchesWildcard(own, host) {
-			found = app
-		}
-	}
-	return found
+	return hosted.App, req, nil
 }

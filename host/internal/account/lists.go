@@ -46,7 +46,7 @@ func paged[T any](q Query, key func(T) string, fetch func(store.Page) ([]T, erro
 	if limit < 0 || limit > MaxPage {
 		return List[T]{}, fault.Invalid("limit", "Give a limit between 1 and %d.", MaxPage)
 	}
-	if err := errors.Join(checkText("search", q.Search), checkText("subject", q.Subject), checkText("after", q.After)); err != nil {
+	if err := errors.Join(CheckText("search", q.Search), CheckText("subject", q.Subject), CheckText("after", q.After)); err != nil {
 		return List[T]{}, err
 	}
 	items, err := fetch(store.Page{After: q.After, Limit: limit + 1})
@@ -128,7 +128,7 @@ func (m Manager) Events(ctx context.Context, q Query) (List[store.Event], error)
 	if err != nil {
 		return List[store.Event]{}, fault.Invalid("after", "Give the number of an event.")
 	}
-	if err := errors.Join(checkText("action", q.Action), checkText("reference", q.Reference)); err != nil {
+	if err := errors.Join(CheckText("action", q.Action), CheckText("reference", q.Reference)); err != nil {
 		return List[store.Event]{}, err
 	}
 	filter := store.EventFilter{

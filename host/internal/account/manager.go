@@ -8,6 +8,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/foyer-auth/foyer/host/internal/audit"
+	"github.com/foyer-auth/foyer/host/internal/credential"
 	"github.com/foyer-auth/foyer/host/internal/fault"
 	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/live"
@@ -27,31 +28,29 @@ type Manager struct {
 	Admin *Admin
 }
 
-func (m Manager) checkActor(r store.Reader) error {
+// CheckActor calls Authorize, if that is set.
+func (m Manager) CheckActor(r store.Reader) error {
 	if m.Authorize == nil {
 		return nil
 	}
 	return m.Authorize(r)
 }
 
-// write runs a transaction. Every change that a manager makes goes through it.
-func (m Manager) write(ctx context.Context, do func(*store.ExclusiveTx) error) error {
+// Write runs a transaction. Every change that a manager makes goes through it.
+func (m Manager) Write(ctx context.Context, do func(*store.ExclusiveTx) error) error {
 	return m.Store.ExclusiveTx(ctx, m.Env.Name, func(tx *store.ExclusiveTx) error {
-		if err := m.checkActor(tx.Reader); err != nil {
+		if err := m.CheckActor(tx.Reader); err != nil {
 			return err
 		}
 		if err := do(tx); err != nil {
 			return err
 		}
-		if err := m.checkWayIn(tx.Reader, ""); err != nil {
-			return err
-		}
-		return m.revokeOrphans(tx)
+		return m.CheckWayIn(tx.Reader, "")
 	})
 }
 
-// accountTx is one transaction about one account.
-type accountTx struct {
+// Tx is one transaction about one account.
+type Tx struct {
 	*store.ExclusiveTx
 	manager Manager
 	// Person is the identity that was named, and its account.
@@ -59,30 +58,55 @@ type accountTx struct {
 }
 
 // edit runs do on the account that has the named identity.
-func (m Manager) edit(ctx context.Context, subject string, do func(accountTx) error) error {
-	return m.write(ctx, func(tx *store.ExclusiveTx) error {
+func (m Manager) edit(ctx context.Context, subject string, do func(Tx) error) error {
+	return m.Write(ctx, func(tx *store.ExclusiveTx) error {
 		person, err := find(tx.Reader, "subject", subject)
 		if err != nil {
 			return err
 		}
-		return do(accountTx{ExclusiveTx: tx, manager: m, Person: person})
+		return do(Tx{ExclusiveTx: tx, manager: m, Person: person})
 	})
 }
 
-func (c accountTx) record(action, detail string) error {
+// ForEach runs do for those of some people who still exist.
+func (m Manager) ForEach(tx *store.ExclusiveTx, people []identity.Person, do func(Tx) error) error {
+	for _, person := range people {
+		// It may have been merged or unlinked since it was read.
+		person, err := tx.Person(person.Identity.Subject)
+		if errors.Is(err, store.ErrNotFound) {
+			continue
+		}
+		if err == nil {
+			err = do(Tx{ExclusiveTx: tx, manager: m, Person: person})
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Record audits a change to the account.
+func (c Tx) Record(action audit.Action, detail string) error {
 	return audit.Append(c.ExclusiveTx, c.manager.Env, c.manager.Actor, audit.Event{
 		Action: action, Subject: c.Account.Subject, Detail: detail,
 	})
 }
 
+// End is [credential.EndAccess] for the account, or for what part names of it.
+func (c Tx) End(part credential.Subject, reason *credential.Reason) (int64, error) {
+	part.Account = c.Account.Subject
+	return credential.EndAccess(c.ExclusiveTx, c.manager.Env, c.manager.Actor, part, reason)
+}
+
 // save stores the account, invalidates its cached credentials on every node, and audits the
 // change.
-func (c accountTx) save(action, detail string) error {
+func (c Tx) save(action audit.Action, detail string) error {
 	c.MarkChanged(c.Account.Subject)
 	if err := c.PutAccount(c.Account); err != nil {
 		return err
 	}
-	return c.record(action, detail)
+	return c.Record(action, detail)
 }
 
 func find(r store.Reader, field, subject string) (identity.Person, error) {
@@ -101,13 +125,13 @@ func checkSubject(field, subject string) error {
 	if provider == "" || rest == "" || rest != strings.TrimSpace(rest) {
 		return fault.Invalid(field, "Give a subject of the form provider:subject.")
 	}
-	return checkText(field, subject)
+	return CheckText(field, subject)
 }
 
 const maxText = 1100
 
-// checkText refuses what could not be stored, or sent in a header.
-func checkText(field, text string) error {
+// CheckText refuses what could not be stored, or sent in a header.
+func CheckText(field, text string) error {
 	if len(text) > maxText || !utf8.ValidString(text) || strings.ContainsFunc(text, unicode.IsControl) {
 		return fault.Invalid(field, "Give at most %d bytes of text, with no control characters.", maxText)
 	}

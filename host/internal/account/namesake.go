@@ -5,26 +5,18 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/foyer-auth/foyer/core"
+	"github.com/foyer-auth/foyer/host/internal/audit"
+	"github.com/foyer-auth/foyer/host/internal/credential"
 	"github.com/foyer-auth/foyer/host/internal/identity"
-	"github.com/foyer-auth/foyer/host/internal/store"
 )
-
-// isNamesake reports whether a generation is someone other than the stored identity's holder.
-// An identity that an operator added belongs to whoever first signs in with it.
-func isNamesake(stored identity.Identity, generation int64) bool {
-	if generation == 0 || stored.ConfirmedAt.IsZero() {
-		return false
-	}
-	// Whoever was stored before the provider kept generations is its first.
-	return generation != stored.Generation && (stored.Generation != 0 || generation != 1)
-}
 
 // removeFormerHolder keeps the new holder of a subject from inheriting anything.
 // The audit event lists what was removed, so that an operator can give it back.
 //
 // A disabled account stays, with its grants: enabling it is the operator's word
 // that the new holder may have them.
-func (c accountTx) removeFormerHolder(generation int64) error {
+func (c Tx) removeFormerHolder(generation int64) error {
 	identities, err := c.Identities(c.Account.Subject)
 	if err != nil {
 		return err
@@ -32,7 +24,7 @@ func (c accountTx) removeFormerHolder(generation int64) error {
 	detail := c.Identity.Subject + " now belongs to someone else"
 	switch {
 	case c.IsLinked():
-		err = c.unlink()
+		err = c.Unlink()
 	case c.Account.Disabled:
 		err = c.handOver(identities, generation)
 	default:
@@ -42,27 +34,22 @@ func (c accountTx) removeFormerHolder(generation int64) error {
 		}
 		detail += fmt.Sprintf("; deleted the account, with grants [%s], external id %q and identities [%s]",
 			strings.Join(c.grantedRoles(), " "), c.Account.ExternalID, strings.Join(subjects, " "))
-		err = c.DeleteAccount(c.Account.Subject)
+		err = c.remove()
 	}
 	if err != nil {
 		return err
 	}
-	if err := c.record("identity.reassigned", detail); err != nil {
-		return err
-	}
-	return c.manager.revokeOrphans(c.ExclusiveTx)
+	return c.Record(audit.IdentityReassigned, detail)
 }
 
 // handOver leaves an account with no credential, no factor and no linked identity.
-func (c accountTx) handOver(identities []identity.Identity, generation int64) error {
+func (c Tx) handOver(identities []identity.Identity, generation int64) error {
 	c.Identity.Generation = generation
 	if err := errors.Join(c.PutIdentity(c.Identity), c.RenewUUID(c.Account.Subject)); err != nil {
 		return err
 	}
-	for _, table := range []store.Table{store.Sessions, store.Tokens, store.ClientGrants} {
-		if _, err := c.DeleteAll(table, c.Account.Subject, ""); err != nil {
-			return err
-		}
+	if _, err := c.End(credential.Subject{}, credential.Removed); err != nil {
+		return err
 	}
 	factors, err := c.Factors(c.Account.Subject)
 	if err != nil {
@@ -73,10 +60,34 @@ func (c accountTx) handOver(identities []identity.Identity, generation int64) er
 	}
 	for _, c.Identity = range identities {
 		if c.IsLinked() {
-			if err := c.unlink(); err != nil {
+			if err := c.Unlink(); err != nil {
 				return err
 			}
 		}
 	}
 	return nil
+}
+
+// ReserveFor makes the identity a new user's, and reports whether its account is disabled.
+func (c Tx) ReserveFor(id core.Identity, isNew bool) (disabled bool, err error) {
+	if c.Identity.IsNamesake(id.Generation) || c.Account.Disabled && !c.IsLinked() {
+		// An operator is at hand, so the former holder's grants can wait for their word.
+		if !c.IsLinked() && (len(c.grantedRoles()) > 0 || c.Account.ExternalID != "") {
+			c.Account.Disabled = true
+		}
+		if err := errors.Join(c.PutAccount(c.Account), c.removeFormerHolder(id.Generation)); err != nil {
+			return false, err
+		}
+		if c, isNew, err = c.manager.findOrAddIn(c.ExclusiveTx, c.Identity.Subject); err != nil {
+			return false, err
+		}
+	}
+	if isNew {
+		c.Identity.Origin = identity.Origin{Authority: id.Authority, ConfirmedAt: c.Now(), Generation: id.Generation}
+		c.Identity.Profile = profileOf(c.Identity.Provider, id)
+		if err := errors.Join(c.PutIdentity(c.Identity), c.SetLatestAuthority(c.Identity.Provider, id.Authority, c.Now())); err != nil {
+			return false, err
+		}
+	}
+	return c.Account.Disabled, c.Record(audit.UserAdded, c.Identity.Subject)
 }

@@ -17,6 +17,7 @@ import (
 
 	"github.com/foyer-auth/foyer/core"
 	"github.com/foyer-auth/foyer/host/internal/access"
+	"github.com/foyer-auth/foyer/host/internal/audit"
 	"github.com/foyer-auth/foyer/host/internal/credential"
 	"github.com/foyer-auth/foyer/host/internal/factor"
 	"github.com/foyer-auth/foyer/host/internal/fault"
@@ -83,7 +84,7 @@ func Resolve(r store.Reader, answer Answer) (Resolved, error) {
 	if resolved.voided, err = r.VoidedSince(answer.Asked, stored, answer.Provider+":"+id.SessionID); err != nil {
 		return Resolved{}, err
 	}
-	resolved.namesake, resolved.Outdated = isNamesake(stored, id.Generation), confirmedSince(r, stored, answer.Asked)
+	resolved.namesake, resolved.Outdated = stored.IsNamesake(id.Generation), confirmedSince(r, stored, answer.Asked)
 	if resolved.Outdated {
 		// An older answer about another holder of the subject is about the former one.
 		resolved.voided = resolved.voided || resolved.namesake
@@ -201,7 +202,7 @@ func (a Resolved) SaveProfile(tx *store.ExclusiveTx, env *live.Env) error {
 	if err := a.Save(tx); err != nil {
 		return err
 	}
-	return asSystem(tx, env, a.Person).record("identity.resumed", a.Identity.Subject)
+	return asSystem(tx, env, a.Person).Record(audit.IdentityResumed, a.Identity.Subject)
 }
 
 // MayBeNamesake reports whether the subject was reported gone, and its provider cannot show that

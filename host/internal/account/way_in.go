@@ -17,9 +17,9 @@ type Admin struct {
 var errLastWayIn = fault.New(http.StatusConflict, "last_way_in",
 	"That would lock you out of the admin pages. Have another administrator do it, or use the foyer command.")
 
-// checkWayIn refuses a change after which the admin could not get their permission back by
+// CheckWayIn refuses a change after which the admin could not get their permission back by
 // signing in. without is an identity that is about to be removed, or "".
-func (m Manager) checkWayIn(r store.Reader, without string) error {
+func (m Manager) CheckWayIn(r store.Reader, without string) error {
 	if m.Admin == nil {
 		return nil
 	}

@@ -44,7 +44,7 @@ var System = Actor{Name: "foyer"}
 
 // Event is what happened, and to which account.
 type Event struct {
-	Action  string
+	Action  Action
 	Subject string
 	Detail  string
 }
@@ -53,7 +53,7 @@ type Event struct {
 func Append(tx *store.ExclusiveTx, env *live.Env, actor Actor, event Event) error {
 	row := store.Event{
 		At:        tx.Now(),
-		Action:    event.Action,
+		Action:    event.Action.Name,
 		Actor:     actor.Name,
 		Subject:   event.Subject,
 		Detail:    Printable(event.Detail, maxDetail),

@@ -47,7 +47,7 @@ func (j testLog) must(err error) {
 func (j testLog) add(events int) {
 	j.must(j.db.ExclusiveTx(j.t.Context(), j.env.Name, func(tx *store.ExclusiveTx) error {
 		for i := range events {
-			if err := Append(tx, j.env, System, Event{Action: "test", Detail: fmt.Sprint(i)}); err != nil {
+			if err := Append(tx, j.env, System, Event{Action: SignIn, Detail: fmt.Sprint(i)}); err != nil {
 				return err
 			}
 		}
@@ -151,7 +151,7 @@ func TestAFloodOfFailuresIsBoundedCountedAndKeptToItsEnvironment(t *testing.T) {
 	j := newTestLog(t, 0)
 	failures := &FailureLog{Store: j.db}
 	record := func() {
-		j.must(failures.Record(t.Context(), j.env, Actor{}, Event{Action: "failed", Detail: "a\x00\n\xff" + strings.Repeat("é", 999)}))
+		j.must(failures.Record(t.Context(), j.env, Actor{}, Event{Action: SignIn, Detail: "a\x00\n\xff" + strings.Repeat("é", 999)}))
 	}
 	record()
 	limiter := failures.budgets["prod"].limiter

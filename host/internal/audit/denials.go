@@ -34,7 +34,7 @@ func (d *DenialLog) Record(ctx context.Context, env *live.Env, actor Actor, targ
 	}
 	ctx, cancel := context.WithTimeout(ctx, denialTimeout)
 	defer cancel()
-	event := Event{Action: "access.denied", Subject: actor.Name, Detail: Printable(target, 100) + ": " + refusal.Reason()}
+	event := Event{Action: AccessDenied, Subject: actor.Name, Detail: Printable(target, 100) + ": " + refusal.Reason()}
 	if err := d.failures.record(ctx, env, env.Name+" "+actor.Name, actor, event); err != nil {
 		d.logger.Warn("cannot record a refused request", "error", err)
 	}

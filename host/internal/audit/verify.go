@@ -17,7 +17,6 @@ import (
 const (
 	batch = 2000
 	// Pruning appends an event that records the last row removed, so the rest still verifies.
-	pruned       = "audit.pruned"
 	prunedDetail = "through %d with hash %x"
 )
 
@@ -71,7 +70,7 @@ func verifyChain(ctx context.Context, db *store.Store, env *live.Env) (Report, e
 			} else if err := checkLink(env, last, event); err != nil {
 				return Report{}, err
 			}
-			if event.Action == pruned {
+			if event.Action == pruned.Name {
 				if _, err := fmt.Sscanf(event.Detail, prunedDetail, &anchor.Seq, &anchor.MAC); err != nil {
 					return Report{}, errBroken("event %d was edited", event.Seq)
 				}

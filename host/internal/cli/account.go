@@ -2,7 +2,6 @@ package cli
 
 import (
 	"cmp"
-	"context"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -13,43 +12,8 @@ import (
 )
 
 func accountCommand(g *globalFlags) *cobra.Command {
-	oneArg := func(
-		mode store.Mode, use, short, result string, do func(account.Manager, context.Context, string) error,
-	) *cobra.Command {
-		return &cobra.Command{
-			Use: use, Short: short, Args: cobra.ExactArgs(1),
-			RunE: g.withAccounts(mode, func(cmd *cobra.Command, manager account.Manager, args []string) error {
-				return printOnSuccess(cmd, do(manager, cmd.Context(), args[0]), result, args[0])
-			}),
-		}
-	}
-	twoArgs := func(use, short, result string, do func(account.Manager, context.Context, string, string) error) *cobra.Command {
-		return &cobra.Command{
-			Use: use, Short: short, Args: cobra.ExactArgs(2),
-			RunE: g.withAccounts(store.Write, func(cmd *cobra.Command, manager account.Manager, args []string) error {
-				return printOnSuccess(cmd, do(manager, cmd.Context(), args[0], args[1]), result, args[0], args[1])
-			}),
-		}
-	}
 	return commandGroup("account", "Manage accounts; name an account by the provider:subject of any of its identities",
-		listAccountsCommand(g), showAccountCommand(g), factorsCommand(g), rehomeCommand(g),
-		oneArg(store.Create, "add SUBJECT", "Create an account before its first sign-in",
-			"Added %s.", account.Manager.Add),
-		oneArg(store.Write, "disable SUBJECT", "End an account's sessions, and refuse it and its tokens",
-			"Disabled %s.", account.Manager.Disable),
-		oneArg(store.Write, "enable SUBJECT", "Let a disabled or suspended account in again",
-			"Enabled %s.", account.Manager.Enable),
-		oneArg(store.Write, "remove SUBJECT", "Delete an account; signing in again would make a new one",
-			"Removed %s.", account.Manager.Remove),
-		oneArg(store.Write, "unlink SUBJECT", "Remove a linked identity from its account",
-			"Unlinked %s.", account.Manager.Unlink),
-		twoArgs("merge SUBJECT INTO", "Move an account's identities, factors, tokens and grants into another",
-			"Merged %s into %s.", account.Manager.Merge),
-		twoArgs("bind SUBJECT EXTERNAL_ID", `Tie an account to an id in an app's database; "" unbinds`,
-			"Bound %s to %q.", account.Manager.Bind),
-		twoArgs("grant SUBJECT ROLE", "Grant a role", "Granted %[2]s to %[1]s.", account.Manager.Grant),
-		twoArgs("ungrant SUBJECT ROLE", "Take back a role", "Took %[2]s back from %[1]s.", account.Manager.Ungrant),
-	)
+		listAccountsCommand(g), showAccountCommand(g), factorsCommand(g), rehomeCommand(g))
 }
 
 func accountState(a identity.Account) string {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/foyer-auth/foyer/host/internal/access"
 	"github.com/foyer-auth/foyer/host/internal/account"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
@@ -16,12 +17,17 @@ func explainCommand(g *globalFlags) *cobra.Command {
 		Use: "explain --subject SUBJECT URL|CLIENT", Args: cobra.ExactArgs(1),
 		Short: "Show why someone may or may not open a URL or use an OpenID client; exit 1 if not",
 		RunE: func(cmd *cobra.Command, args []string) error {
+			cfg, err := g.load()
+			if err != nil {
+				return err
+			}
 			req.URL = args[0]
-			if g.env == "" {
-				g.env = g.environmentOf(req.URL)
+			hosts := access.NewHosts(cfg.Environments)
+			if u, err := url.Parse(req.URL); err == nil && g.env == "" {
+				g.env = hosts.Find(u.Host).Env
 			}
 			return g.withProviders(store.Read, func(cmd *cobra.Command, manager account.Manager, _ []string) error {
-				explanation, err := manager.Explain(cmd.Context(), req)
+				explanation, err := manager.Explain(cmd.Context(), hosts, req)
 				if err == nil {
 					err = printExplanation(cmd, explanation)
 				}
@@ -37,21 +43,6 @@ func explainCommand(g *globalFlags) *cobra.Command {
 	cmd.Flags().StringVar(&req.Address, "address", "", "the person's IP `address`, for rules with networks")
 	requireFlags(cmd, "subject")
 	return cmd
-}
-
-// environmentOf returns "" if no environment has an app at the URL. The command reports any error later.
-func (g *globalFlags) environmentOf(target string) (name string) {
-	cfg, err := g.load()
-	u, unparsed := url.Parse(target)
-	if err != nil || unparsed != nil {
-		return ""
-	}
-	for _, env := range cfg.Environments {
-		if app := account.AppAt(env, u.Host); app != nil && (name == "" || !app.IsWildcard()) {
-			name = env.Name
-		}
-	}
-	return name
 }
 
 func printExplanation(cmd *cobra.Command, explanation account.Explanation) error {

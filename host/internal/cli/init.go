@@ -14,6 +14,7 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/account"
 	"github.com/foyer-auth/foyer/host/internal/fault"
 	"github.com/foyer-auth/foyer/host/internal/store"
+	"github.com/foyer-auth/foyer/host/internal/users"
 )
 
 const firstAdmin = "admin"
@@ -34,7 +35,7 @@ func initCommand(g *globalFlags) *cobra.Command {
 			err = g.checkHasURL(start.URL.String())
 		}
 		if err == nil {
-			err = g.withProviders(store.Create, createFirstAdmin)(cmd, args)
+			err = g.withUsers(store.Create, createFirstAdmin)(cmd, args)
 		}
 		if err == nil && written {
 			start.printNextSteps(cmd, g.configFile)
@@ -90,22 +91,22 @@ func writeStarter(cmd *cobra.Command, path string, start starter) (written bool,
 	return true, printOnSuccess(cmd, errors.Join(err, file.Close()), "Wrote %s.", path)
 }
 
-func createFirstAdmin(cmd *cobra.Command, manager account.Manager, _ []string) error {
+func createFirstAdmin(cmd *cobra.Command, manager users.Manager, _ []string) error {
 	ctx := cmd.Context()
 	accounts, err := manager.Accounts(ctx, account.Query{Limit: 1})
 	if err != nil || len(accounts.Items) > 0 {
 		return printOnSuccess(cmd, err, "Already set up. If you are locked out, run: foyer user passwd NAME")
 	}
-	users, err := manager.Users(ctx, "")
+	listed, err := manager.Users(ctx, "")
 	if refusal, ok := errors.AsType[*fault.Error](err); ok {
 		return printOnSuccess(cmd, nil, "No admin was created. %s", refusal.Message)
 	}
-	if err != nil || len(users) > 0 {
+	if err != nil || len(listed) > 0 {
 		return printOnSuccess(cmd, err, "No admin was created, since there are users already.")
 	}
 
 	password := strings.ToLower(rand.Text())
-	admin, err := manager.AddUser(ctx, "", account.User{Username: firstAdmin, Name: "Administrator"}, password)
+	admin, err := manager.AddUser(ctx, "", users.User{Username: firstAdmin, Name: "Administrator"}, password)
 	if err != nil {
 		return err
 	}

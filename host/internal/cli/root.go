@@ -110,6 +110,7 @@ func newRoot() *cobra.Command {
 			Run: func(cmd *cobra.Command, _ []string) { printLine(cmd, "foyer %s", describeVersion()) },
 		},
 	)
+	addOperationCommands(g, root)
 	return root
 }
 

@@ -14,13 +14,14 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/account"
 	"github.com/foyer-auth/foyer/host/internal/config"
 	"github.com/foyer-auth/foyer/host/internal/store"
+	"github.com/foyer-auth/foyer/host/internal/users"
 )
 
 func userCommand(g *globalFlags) *cobra.Command {
 	var provider string
 	passwd := withPasswordFlag(&cobra.Command{
 		Use: "passwd NAME", Short: "Set a password, and end the user's sessions", Args: cobra.ExactArgs(1),
-		RunE: g.withProviders(store.Create, func(cmd *cobra.Command, manager account.Manager, args []string) error {
+		RunE: g.withUsers(store.Create, func(cmd *cobra.Command, manager users.Manager, args []string) error {
 			password, err := readPassword(cmd)
 			if err != nil {
 				return err
@@ -31,18 +32,18 @@ func userCommand(g *globalFlags) *cobra.Command {
 	})
 	remove := &cobra.Command{
 		Use: "remove NAME", Short: "Remove a user, and disable their account", Args: cobra.ExactArgs(1),
-		RunE: g.withProviders(store.Write, func(cmd *cobra.Command, manager account.Manager, args []string) error {
+		RunE: g.withUsers(store.Write, func(cmd *cobra.Command, manager users.Manager, args []string) error {
 			return printOnSuccess(cmd, manager.RemoveUser(cmd.Context(), provider, args[0]), "Removed the user and ended their access.")
 		}),
 	}
 	list := withJSONFlag(&cobra.Command{
 		Use: "list", Short: "List users", Args: cobra.NoArgs,
-		RunE: g.withProviders(store.Read, func(cmd *cobra.Command, manager account.Manager, _ []string) error {
-			users, err := manager.Users(cmd.Context(), provider)
+		RunE: g.withUsers(store.Read, func(cmd *cobra.Command, manager users.Manager, _ []string) error {
+			listed, err := manager.Users(cmd.Context(), provider)
 			if err != nil {
 				return err
 			}
-			return printRows(cmd, users, "SUBJECT\tNAME\tEMAIL\tGROUPS\tKEPT IN", func(u account.ListedUser) []string {
+			return printRows(cmd, listed, "SUBJECT\tNAME\tEMAIL\tGROUPS\tKEPT IN", func(u users.ListedUser) []string {
 				keptIn := map[bool]string{true: "file", false: "database"}[u.ReadOnly]
 				return []string{u.Subject, u.Name, u.Email, strings.Join(u.Groups, ","), keptIn}
 			})
@@ -55,7 +56,7 @@ func userCommand(g *globalFlags) *cobra.Command {
 	return parent
 }
 
-func withDetailFlags(cmd *cobra.Command, user *account.User) *cobra.Command {
+func withDetailFlags(cmd *cobra.Command, user *users.User) *cobra.Command {
 	cmd.Flags().StringVar(&user.Name, "name", "", "display name")
 	cmd.Flags().StringVar(&user.Email, "email", "", "email address, which counts as verified")
 	cmd.Flags().StringSliceVar(&user.Groups, "group", nil, "a group, without the provider's id; may be repeated")
@@ -63,12 +64,12 @@ func withDetailFlags(cmd *cobra.Command, user *account.User) *cobra.Command {
 }
 
 func addUserCommand(g *globalFlags, provider *string) *cobra.Command {
-	var user account.User
+	var user users.User
 	cmd := withPasswordFlag(withDetailFlags(&cobra.Command{Use: "add NAME", Short: "Add a user", Args: cobra.ExactArgs(1)}, &user))
 	invite := cmd.Flags().Bool("invite", false, "ask for no password, and print a link with which they set their own")
 	cmd.MarkFlagsMutuallyExclusive("invite", "password-stdin")
-	cmd.RunE = g.withProviders(store.Create, func(cmd *cobra.Command, manager account.Manager, args []string) (err error) {
-		var added account.InvitedUser
+	cmd.RunE = g.withUsers(store.Create, func(cmd *cobra.Command, manager users.Manager, args []string) (err error) {
+		var added users.InvitedUser
 		var password string
 		if user.Username = args[0]; *invite {
 			added, err = manager.AddInvitedUser(cmd.Context(), *provider, user)
@@ -94,11 +95,11 @@ func addUserCommand(g *globalFlags, provider *string) *cobra.Command {
 }
 
 func editUserCommand(g *globalFlags, provider *string) *cobra.Command {
-	var user account.User
+	var user users.User
 	cmd := withDetailFlags(&cobra.Command{
 		Use: "edit NAME", Short: `Change a user's name or email, or replace their groups; "" clears one`, Args: cobra.ExactArgs(1),
-		RunE: g.withProviders(store.Write, func(cmd *cobra.Command, manager account.Manager, args []string) error {
-			var edit account.UserEdit
+		RunE: g.withUsers(store.Write, func(cmd *cobra.Command, manager users.Manager, args []string) error {
+			var edit users.UserEdit
 			if cmd.Flags().Changed("name") {
 				edit.Name = &user.Name
 			}
@@ -120,7 +121,7 @@ func editUserCommand(g *globalFlags, provider *string) *cobra.Command {
 func inviteUserCommand(g *globalFlags, provider *string) *cobra.Command {
 	return &cobra.Command{
 		Use: "invite NAME", Short: "Print a single-use link with which a user sets their own password", Args: cobra.ExactArgs(1),
-		RunE: g.withProviders(store.Create, func(cmd *cobra.Command, manager account.Manager, args []string) error {
+		RunE: g.withUsers(store.Create, func(cmd *cobra.Command, manager users.Manager, args []string) error {
 			invite, err := manager.InviteUser(cmd.Context(), *provider, args[0])
 			if err == nil {
 				printInvite(cmd, invite)
@@ -130,7 +131,7 @@ func inviteUserCommand(g *globalFlags, provider *string) *cobra.Command {
 	}
 }
 
-func printInvite(cmd *cobra.Command, invite account.Invite) {
+func printInvite(cmd *cobra.Command, invite users.Invite) {
 	printNote(cmd, "Send this link to %s. It works once, until %s.", invite.Username, formatTime(invite.ExpiresAt))
 	printLine(cmd, "%s", invite.URL)
 }
@@ -182,4 +183,10 @@ func pipedPassword(stdin io.Reader) (string, error) {
 		return "", errors.New("standard input holds more than one line")
 	}
 	return password, nil
+}
+
+func (g *globalFlags) withUsers(mode store.Mode, work func(*cobra.Command, users.Manager, []string) error) runFunc {
+	return g.withProviders(mode, func(cmd *cobra.Command, manager account.Manager, args []string) error {
+		return work(cmd, users.Manager{Manager: manager}, args)
+	})
 }

@@ -101,9 +101,6 @@ func clientKey() key {
 var reservedClaims = strings.Fields(`iss sub aud exp iat nbf jti nonce azp at_hash c_hash acr amr auth_time sid events
 	account email email_verified`)
 
-// gatewayKeys are the keys of an app that only the gateway reads.
-var gatewayKeys = strings.Fields("upstream routes secret public public_networks rules cors_origins headers jwt_header")
-
 // decodeClient reads an app's oidc block, and checks that the app has that, a url or both.
 func decodeClient(app document.Value, names ruleNames, insecureHTTP bool) *Client {
 	v, address := app.Get("oidc"), app.Get("url")
@@ -113,9 +110,13 @@ func decodeClient(app document.Value, names ruleNames, insecureHTTP bool) *Clien
 		}
 		return nil
 	}
-	for _, name := range gatewayKeys {
-		if unused := app.Get(name); unused.Written && address.Kind == document.Null {
+	for _, key := range gatewayKeys() {
+		switch unused := app.Get(key.name); {
+		case !unused.Written || address.Kind != document.Null:
+		case key.failsWithoutURL:
 			unused.Fail("needs the app to have a url, as it applies only to requests through the gateway")
+		default:
+			unused.Warn("has no effect, as the app has no url and this applies only to requests through the gateway")
 		}
 	}
 

@@ -123,46 +123,52 @@ var providerSchema = sync.OnceValue(func() *jsonschema.Schema {
 })
 
 func appSchema() *jsonschema.Schema {
-	const upstreams = "http://, https:// or h2c:// and a host, unix:// and a socket's path, or builtin:whoami."
-	return object(
+	return object(append([]key{
 		textKey("url", "The app's public origin. Its first label may be *. Required without oidc."),
 		clientKey(),
 		textKey("label", "The app's name on the pages. By default, its key."),
 		textKey("icon", "Its picture on the pages: "+iconForms),
-		textKey("upstream", "Where to proxy to: "+upstreams+" Omit it behind another proxy."),
+		ruleKey("allow", "Who may use the app.").required(),
+		demandKey("second_factor", "Whether the app needs a second factor."),
+		textsKey("pass_groups", "Passes only these groups. An entry may end in *."),
+		textsKey("plain_groups", "Passes only these providers' groups, without the provider's id."),
+	}, gatewayKeys()...)...)
+}
+
+// gatewayKeys are the keys of an app that only the gateway reads.
+var gatewayKeys = sync.OnceValue(func() []key {
+	const upstreams = "http://, https:// or h2c:// and a host, unix:// and a socket's path, or builtin:whoami."
+	return []key{
+		textKey("upstream", "Where to proxy to: "+upstreams+" Omit it behind another proxy.").needsURL(),
 		listKey("routes", "Other upstreams, by path. The longest path wins.", object(
 			textKey("path", "A path, and every path below it.").required(),
 			textKey("upstream", upstreams).required(),
 			boolKey("strip_path", "Removes the path from the request.", false),
-		)),
+		)).needsURL(),
 		textKey("upstream_ca", "PEM: a CA to trust, or the server's own certificate, which is then pinned."),
 		textKey("upstream_host", "The Host and the TLS name to send."),
 		durationKey("upstream_timeout", "How long to wait for a reply's headers. No limit when zero.").withDefault("0"),
 		typedKey("integer", "max_waiting",
 			"How many requests may wait for a reply's headers. By default, a share of the limit on open files."),
-		secretKey("secret", "Signs X-User-Sig. At least 16 characters."),
-		ruleKey("allow", "Who may use the app.").required(),
-		demandKey("second_factor", "Whether the app needs a second factor."),
-		textsKey("public", "Paths that need no sign-in: exact, or a prefix that ends in /."),
-		textsKey("public_networks", "Addresses or CIDR ranges of clients for whom every path is public."),
+		secretKey("secret", "Signs X-User-Sig. At least 16 characters.").needsURL(),
+		textsKey("public", "Paths that need no sign-in: exact, or a prefix that ends in /.").needsURL(),
+		textsKey("public_networks", "Addresses or CIDR ranges of clients for whom every path is public.").needsURL(),
 		listKey("rules", "Further conditions on paths.", object(
 			textKey("path", "A path, and every path below it, in any letter case.").required(),
 			textsKey("methods", "The HTTP methods that the rule applies to. By default, all."),
 			textKey("require", "A permission, as resource:verb."),
 			ruleKey("allow", "Who may use the path."),
 			demandKey("second_factor", "Whether the path needs a second factor."),
-		)),
-		textsKey("cors_origins", "Origins whose preflights reach the app, and whose pages can read Foyer's refusals."),
+		)).needsURL(),
+		textsKey("cors_origins", "Origins whose preflights reach the app, and whose pages can read Foyer's refusals.").needsURL(),
 		boolKey("basic_auth", "Accepts an API token as the Basic password, and offers Basic to programs.", false),
 		textKey("cache_control", `The Cache-Control of protected replies that have neither it nor Expires. "" for none.`).
 			withDefault("private, no-cache"),
-		mapKey("headers", "More identity headers: each name, and what it carries.", identityFieldSchema()),
-		textsKey("pass_groups", "Passes only these groups. An entry may end in *."),
-		textsKey("plain_groups", "Passes only these providers' groups, without the provider's id."),
-		textKey("jwt_header", "A header to carry the identity as a signed JWT."),
+		mapKey("headers", "More identity headers: each name, and what it carries.", identityFieldSchema()).needsURL(),
+		textKey("jwt_header", "A header to carry the identity as a signed JWT.").needsURL(),
 		boolKey("share_host", "Accepts that the app shares a host name with an environment's url.", false),
-	)
-}
+	}
+})
 
 func identityFieldSchema() *jsonschema.Schema {
 	return &jsonschema.Schema{
@@ -190,6 +196,13 @@ type key struct {
 	*jsonschema.Schema
 	name       string
 	isRequired bool
+	// failsWithoutURL makes a gateway key an error, and not a warning, in an app that has no url.
+	failsWithoutURL bool
+}
+
+func (k key) needsURL() key {
+	k.failsWithoutURL = true
+	return k
 }
 
 func (k key) required() key {

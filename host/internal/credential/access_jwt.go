@@ -28,8 +28,11 @@ const (
 // tokens. The text's length is a multiple of three, so what follows cannot change its base64.
 var accessPrefix = base64.RawURLEncoding.EncodeToString([]byte(`{"alg":"ES256","kid":"foyer`))
 
-// isAccessJWT reports whether a bearer token claims to be one of Foyer's access JWTs.
-func isAccessJWT(bearer string) bool { return strings.HasPrefix(bearer, accessPrefix) }
+// AccessJWT names a session's owner to one app, for a few minutes.
+var AccessJWT = &Kind{
+	name: "access JWT", verify: verifyAccessJWT, read: readSession, restrict: (*validation).asCopyOfSession, signedForApp: true,
+	recognises: func(text string) bool { return strings.HasPrefix(text, accessPrefix) },
+}
 
 // AccessClaims is the content of an access JWT.
 type AccessClaims struct {
@@ -51,7 +54,7 @@ type AccessClaims struct {
 func SignAccessJWT(app *live.App, id backend.Identity, caller *Caller, now time.Time) (string, error) {
 	env := app.Env
 	period, sessionID := keyPeriods(env, now)[1], caller.SessionID()
-	if caller.Kind == ClientToken {
+	if caller.Grant != nil {
 		sessionID = ""
 	}
 	unsigned := jwt.NewWithClaims(jwt.SigningMethodES256, AccessClaims{
@@ -81,8 +84,9 @@ func SignAccessJWT(app *live.App, id backend.Identity, caller *Caller, now time.
 	return signed, err
 }
 
-// parseAccessJWT verifies a JWT's signature, audience and expiry, but not its session.
-func parseAccessJWT(app *live.App, signed string) (AccessClaims, error) {
+// verifyAccessJWT checks a JWT's signature, audience and expiry.
+func verifyAccessJWT(p presented) (string, Limits, error) {
+	app := p.app
 	findKey := func(t *jwt.Token) (any, error) {
 		for _, period := range keyPeriods(app.Env, app.Env.Now()) {
 			if t.Header["kid"] == period {
@@ -92,10 +96,13 @@ func parseAccessJWT(app *live.App, signed string) (AccessClaims, error) {
 		return nil, errors.New("unknown key")
 	}
 	var claims AccessClaims
-	_, err := jwt.ParseWithClaims(signed, &claims, findKey,
+	_, err := jwt.ParseWithClaims(p.secret, &claims, findKey,
 		jwt.WithValidMethods([]string{jwt.SigningMethodES256.Alg()}), jwt.WithStrictDecoding(),
 		jwt.WithIssuer(app.Env.Base), jwt.WithAudience(app.Origin), jwt.WithExpirationRequired(), jwt.WithTimeFunc(app.Env.Now))
-	return claims, err
+	if err != nil {
+		return "", Limits{}, fault.ErrNotSignedIn.Because("%w", err)
+	}
+	return claims.SessionID, Limits{NotAfter: claims.ExpiresAt.Time, FactorAt: claims.FactorAt}, nil
 }
 
 // keyPeriods names the previous, present and next key. Keys follow from the

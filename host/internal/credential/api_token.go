@@ -1,7 +1,6 @@
 package credential
 
 import (
-	"net/http"
 	"slices"
 	"strings"
 	"time"
@@ -17,35 +16,27 @@ import (
 
 const (
 	// TokenPrefix starts every API token.
-	TokenPrefix = "foy_"
-	// TokenHeader carries a token when the app needs Authorization for itself.
-	TokenHeader = "X-Foyer-Token"
-
+	TokenPrefix      = "foy_"
 	defaultTokenLife = 90 * 24 * time.Hour
 	maxTokenName     = 100
 	maxScopes        = 50
 )
 
-// TokenFromHeader returns the Foyer token that a request presents, or "".
-func TokenFromHeader(header http.Header) string {
-	if values := header[TokenHeader]; len(values) > 0 && values[0] != "" {
-		return values[0]
-	}
-	for _, value := range header["Authorization"] {
-		if bearer := Bearer(value); strings.HasPrefix(bearer, TokenPrefix) || isAccessJWT(bearer) || IsAccessToken(bearer) {
-			return bearer
+// APIToken is a secret that a program keeps, stored as a hash.
+var APIToken = &Kind{
+	name: "API token", isHashed: true, opensFoyer: true,
+	recognises: func(text string) bool { return strings.HasPrefix(text, TokenPrefix) },
+	verify:     func(p presented) (string, Limits, error) { return store.NewCredential(p.secret).ID, Limits{}, nil },
+	read: func(r store.Reader, id string) (Stored, error) {
+		token, err := r.Token(id)
+		return Stored{Person: token.Person, Table: store.Tokens, Credential: token.Credential, Token: new(token.Token)}, err
+	},
+	restrict: func(v *validation) {
+		v.who.LimitToScopes(v.Token.Scopes)
+		if !v.Token.Service {
+			v.whileConfirmed()
 		}
-	}
-	return ""
-}
-
-// Bearer returns the token in an Authorization value of that scheme, or "".
-func Bearer(authorization string) string {
-	scheme, bearer, _ := strings.Cut(authorization, " ")
-	if !strings.EqualFold(scheme, "Bearer") {
-		return ""
-	}
-	return strings.TrimSpace(bearer)
+	},
 }
 
 // TokenRequest describes an API token to make.

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"log/slog"
 	"net/http"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -96,11 +95,19 @@ func (s *Cache) Close() { s.cache.StopAllGoroutines() }
 // ForEnv finds the caller of one of Foyer's own routes, by session cookie or API token. It
 // counts as a use of the credential.
 func (s *Cache) ForEnv(ctx context.Context, env *live.Env, header http.Header) (*Caller, error) {
-	given := presented{env: env, kind: APIToken, secret: TokenFromHeader(header)}
-	if given.secret == "" {
-		given = presentedCookie(env, nil, header)
+	token := TokenFromHeader(header)
+	if token == "" {
+		return s.find(ctx, presentedCookie(env, nil, header), env.Now(), true)
 	}
-	return s.find(ctx, given, env.Now(), true)
+	if kind := kindOf(token); kind != nil && kind.opensFoyer {
+		return s.ForSecret(ctx, env, kind, token)
+	}
+	return nil, errUnknownKind
+}
+
+// ForSecret finds the caller that a secret of a known kind names, and counts that as a use.
+func (s *Cache) ForSecret(ctx context.Context, env *live.Env, kind *Kind, secret string) (*Caller, error) {
+	return s.find(ctx, presented{env: env, kind: kind, secret: secret}, env.Now(), true)
 }
 
 // ForApp finds the caller of an app. use is false when checking a connection that is already
@@ -112,17 +119,23 @@ func (s *Cache) ForApp(ctx context.Context, app *live.App, header http.Header, n
 		given.basic = given.secret != ""
 	}
 	switch {
-	case given.basic || strings.HasPrefix(given.secret, TokenPrefix):
+	case given.basic:
 		given.kind = APIToken
-	case IsAccessToken(given.secret):
-		given.kind = ClientToken
-		return s.forOwnApp(ctx, given, app, now, use)
-	case given.secret != "":
-		given.kind, given.app = AccessJWT, app
-	default:
+	case given.secret == "":
 		given = presentedCookie(app.Env, app, header)
+	default:
+		if given.kind = kindOf(given.secret); given.kind == nil {
+			return nil, errUnknownKind
+		}
+		if given.kind.signedForApp {
+			given.app = app
+		}
 	}
-	return s.find(ctx, given, now, use)
+	caller, err := s.find(ctx, given, now, use)
+	if err == nil && caller.Audience() != "" && caller.Audience() != app.Name {
+		return nil, fault.ErrNotSignedIn.Because("the token was issued to the client %s", caller.Audience())
+	}
+	return caller, err
 }
 
 // AnySession finds the session that a request's cookie names, even if it is not
@@ -162,7 +175,7 @@ func (s *Cache) lookUp(ctx context.Context, given presented, now time.Time) (*Ca
 	cached, _ := s.cache.GetIfPresent(key)
 	caller := cached
 	var err error
-	if caller != nil && (caller.Env != given.env || caller.unverified) {
+	if caller != nil && (caller.Env != given.env || caller.unverified || now.UnixMilli() >= caller.validity.rolesUntil) {
 		caller, err = given.underOwnEnv(caller)
 	}
 	// A session that looks idle may have been used through another cookie or node.

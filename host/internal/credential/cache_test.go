@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/foyer-auth/foyer/host/internal/audit"
 	"github.com/foyer-auth/foyer/host/internal/config"
 	"github.com/foyer-auth/foyer/host/internal/fault"
 	"github.com/foyer-auth/foyer/host/internal/identity"
@@ -80,7 +81,7 @@ func (b *fixture) write(db *store.Store, do func(*store.ExclusiveTx) error) {
 
 func (b *fixture) revoke(db *store.Store) {
 	b.write(db, func(tx *store.ExclusiveTx) error {
-		_, err := tx.Delete(store.Sessions, alice, b.login)
+		_, err := EndAccess(tx, b.envs["prod"], audit.System, Subject{Account: alice, ID: b.login}, SessionEnded)
 		return err
 	})
 }

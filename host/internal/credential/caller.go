@@ -16,22 +16,6 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
 
-// Kind is a kind of credential.
-type Kind byte
-
-// The kinds.
-const (
-	SessionCookie Kind = iota
-	AppCookie
-	APIToken
-	AccessJWT
-	// SignIn is a provider's verification of an identity, before it becomes a session or a link.
-	SignIn
-	// Code is an OpenID client's authorization code or device code. ClientToken is its access or refresh token.
-	Code
-	ClientToken
-)
-
 // Caller is a credential and its owner, as checked under one configuration. Requests share it,
 // and the cache replaces it when the database or the configuration changes.
 type Caller struct {
@@ -39,8 +23,8 @@ type Caller struct {
 	Env               *live.Env
 	validity          Validity
 	loadedAt          uint64
+	Kind              *Kind
 	stripe, envStripe uint16
-	Kind              Kind
 	// unverified means that the secret's signature has not been checked under Env yet.
 	unverified bool
 	usedAt     atomic.Int64 // milliseconds, as is the next
@@ -50,6 +34,8 @@ type Caller struct {
 
 	access.Principal
 	// The rest is as in [Stored].
+	id         string
+	table      store.Table
 	Credential store.Credential
 	Token      *store.Token
 	Grant      *store.ClientGrant
@@ -71,6 +57,7 @@ type SignedHeaders struct {
 func newCaller(env *live.Env, stored Stored, loadedAt uint64) *Caller {
 	c := &Caller{
 		Env: env, Kind: stored.Kind, Credential: stored.Credential, Token: stored.Token, Grant: stored.Grant, limits: stored.Limits,
+		id: stored.ID, table: stored.Table,
 		loadedAt: loadedAt, stripe: stripeOf(stored.Person.Account.Subject), envStripe: stripeOf(store.WholeEnv(env.Name)),
 	}
 	if c.Principal, c.validity = Validate(env, stored); c.validity.refusal != nil {
@@ -84,7 +71,7 @@ func newCaller(env *live.Env, stored Stored, loadedAt uint64) *Caller {
 // withEnv checks the same stored data under a new configuration.
 func (c *Caller) withEnv(env *live.Env) *Caller {
 	return newCaller(env, Stored{
-		Kind: c.Kind, Person: c.Person, Credential: c.Credential, Token: c.Token, Grant: c.Grant, Limits: c.limits,
+		Kind: c.Kind, ID: c.id, Table: c.table, Person: c.Person, Credential: c.Credential, Token: c.Token, Grant: c.Grant, Limits: c.limits,
 	}, c.loadedAt)
 }
 
@@ -103,15 +90,7 @@ func (c *Caller) KeptClaim(name string) json.RawMessage {
 }
 
 // Table is the table that the caller's credential is in.
-func (c *Caller) Table() store.Table {
-	switch {
-	case c.Kind == APIToken:
-		return store.Tokens
-	case c.Kind == ClientToken && c.Grant.Offline:
-		return store.ClientGrants
-	}
-	return store.Sessions
-}
+func (c *Caller) Table() store.Table { return c.table }
 
 // SessionID is empty for an API token, and for a client's offline grant.
 func (c *Caller) SessionID() string {
@@ -127,12 +106,12 @@ func (c *Caller) IsRecent() bool {
 }
 
 // NeedsCSRF reports whether a browser sends the credential by itself.
-func (c *Caller) NeedsCSRF() bool { return c.Kind == SessionCookie || c.Kind == AppCookie }
+func (c *Caller) NeedsCSRF() bool { return c.Kind.isCookie }
 
 // CSRFToken is derived from the session. An app cookie gives a different one for each app and host.
 func (c *Caller) CSRFToken(app *live.App) string {
 	audience := ""
-	if c.Kind == AppCookie {
+	if c.Kind.signedForApp {
 		audience = app.Audience
 	}
 	return c.Env.Keys.Tag(keys.CSRF, string(c.Credential.Hash), audience)

@@ -16,6 +16,7 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/account"
 	"github.com/foyer-auth/foyer/host/internal/nodetest"
 	"github.com/foyer-auth/foyer/host/internal/store"
+	"github.com/foyer-auth/foyer/host/internal/users"
 )
 
 const (
@@ -179,7 +180,7 @@ func TestAUserAddedOverAFormerHoldersGrantsStartsDisabled(t *testing.T) {
 	n := nodetest.New(t)
 	token := n.SignIn("staff:sam").Token()
 	nodetest.Must(t, n.Operator().Grant(t.Context(), "staff:sam", "admin"))
-	added, err := n.Operator().AddUser(t.Context(), "staff", account.User{Username: "sam"}, "another")
+	added, err := n.Operator().AddUser(t.Context(), "staff", users.User{Username: "sam"}, "another")
 	if err != nil || !added.Disabled {
 		t.Fatalf("%+v, %v", added, err)
 	}
@@ -254,7 +255,7 @@ func TestAChangeToAUserEndsAccessFirstAndCanBeRepeated(t *testing.T) {
 func TestAHalfAddedUserIsFinishedButAnExistingOneIsNotTouched(t *testing.T) {
 	n := nodetest.New(t)
 	add := func(password string) error {
-		_, err := n.Operator().AddUser(t.Context(), "staff", account.User{Username: "dave"}, password)
+		_, err := n.Operator().AddUser(t.Context(), "staff", users.User{Username: "dave"}, password)
 		return err
 	}
 	for _, wantFinished := range []bool{true, false} {

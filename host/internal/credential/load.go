@@ -3,7 +3,6 @@ package credential
 import (
 	"context"
 	"crypto/sha256"
-	"errors"
 	"time"
 
 	"github.com/foyer-auth/foyer/host/internal/fault"
@@ -20,30 +19,15 @@ const (
 
 var errTooManyLoads = fault.ErrUnavailable.Because("too many requests are waiting for the database")
 
-// LoadSession reads a session, good or not, bypassing the cache. The id is no secret, so it
-// must come from a verified cookie or a signed value.
-func LoadSession(r store.Reader, env *live.Env, id string) (*Caller, error) {
-	stored, err := readStored(r, SessionCookie, id)
-	if err != nil {
-		return nil, err
-	}
-	return newCaller(env, stored, 0), nil
-}
-
 // Reload reads the caller's credential again, good or not, bypassing the cache.
 func (c *Caller) Reload(r store.Reader, env *live.Env) (*Caller, error) {
-	id := c.Credential.ID
-	if c.Kind == ClientToken {
-		id = c.Grant.ID
-	}
-	stored, err := readStored(r, c.Kind, id)
+	stored, err := c.Kind.load(r, c.id, c.limits)
 	if err != nil {
 		return nil, err
 	}
-	if c.Kind == SessionCookie && !stored.Credential.Matches(c.Credential) {
+	if c.Kind.isHashed && !stored.Credential.Matches(c.Credential) {
 		return nil, fault.ErrNotSignedIn.Because("the session has a new cookie")
 	}
-	stored.Limits = c.limits
 	reloaded := newCaller(env, stored, 0)
 	reloaded.keepLastUse(c)
 	return reloaded, nil
@@ -51,25 +35,6 @@ func (c *Caller) Reload(r store.Reader, env *live.Env) (*Caller, error) {
 
 // keepLastUse takes over a use that may not have been written to the database yet.
 func (c *Caller) keepLastUse(old *Caller) { c.usedAt.Store(max(c.usedAt.Load(), old.usedAt.Load())) }
-
-func readStored(r store.Reader, kind Kind, id string) (stored Stored, err error) {
-	if kind == ClientToken {
-		return readGrant(r, id)
-	}
-	if kind == APIToken {
-		var token store.OwnedToken
-		token, err = r.Token(id)
-		stored = Stored{Kind: kind, Person: token.Person, Credential: token.Credential, Token: new(token.Token)}
-	} else {
-		var session store.OwnedSession
-		session, err = r.Session(id)
-		stored = Stored{Kind: kind, Person: session.Person, Credential: session.Credential}
-	}
-	if errors.Is(err, store.ErrNotFound) {
-		return Stored{}, fault.ErrNotSignedIn
-	}
-	return stored, err
-}
 
 // loadShared lets requests with the same credential share one read.
 func (s *Cache) loadShared(ctx context.Context, key [sha256.Size]byte, given presented) (*Caller, error) {

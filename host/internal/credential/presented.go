@@ -3,11 +3,8 @@ package credential
 import (
 	"crypto/sha256"
 	"net/http"
-	"strconv"
-	"strings"
 
 	"github.com/foyer-auth/foyer/host/internal/fault"
-	"github.com/foyer-auth/foyer/host/internal/keys"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
@@ -17,7 +14,7 @@ type presented struct {
 	env *live.Env
 	// app is set for the credentials that open one app alone.
 	app    *live.App
-	kind   Kind
+	kind   *Kind
 	secret string
 	// basic means that secret is a whole Basic Authorization value, with an API token as its
 	// password. It is left encoded so that a cache hit allocates nothing.
@@ -36,7 +33,7 @@ func presentedCookie(env *live.Env, app *live.App, header http.Header) presented
 // through another one.
 func (p presented) cacheKey() [sha256.Size]byte {
 	key := make([]byte, 0, 256)
-	key = append(append(key, p.env.Name...), 0, byte(p.kind))
+	key = append(append(append(append(key, p.env.Name...), 0), p.kind.name...), 0)
 	if p.app != nil {
 		key = append(append(key, p.app.Audience...), 0)
 	}
@@ -47,50 +44,9 @@ func (p presented) cacheKey() [sha256.Size]byte {
 	return sha256.Sum256(append(key, p.secret...))
 }
 
-// AppCookieValue is a session's cookie for one app: the session's id with a MAC. It is not
-// stored, and stops working when the session ends.
-func AppCookieValue(app *live.App, sessionID string, factorAt int64) string {
-	signed := sessionID
-	if factorAt != 0 {
-		signed += "-" + strconv.FormatInt(factorAt, 10)
-	}
-	return signed + "." + app.Env.Keys.Tag(keys.AppCookie, signed, app.Name, app.Origin)
-}
-
-// RenewedCookieValue is a new secret for a session that keeps its id.
-func RenewedCookieValue(sessionID string) string { return sessionID + "." + keys.Random() }
-
-// verify checks the signature of an app cookie, a JWT or an access token, which depends on the
-// configuration, and returns the id of the row that the credential names.
-func (p presented) verify() (id string, limits Limits, err error) {
-	switch p.kind {
-	case AppCookie:
-		signed, _, _ := strings.Cut(p.secret, ".")
-		id, factorAt, _ := strings.Cut(signed, "-")
-		limits.FactorAt, _ = strconv.ParseInt(factorAt, 10, 64) // the MAC then fails
-		if !keys.Equal(p.secret, AppCookieValue(p.app, id, limits.FactorAt)) {
-			return "", Limits{}, fault.ErrNotSignedIn
-		}
-		return id, limits, nil
-	case AccessJWT:
-		claims, err := parseAccessJWT(p.app, p.secret)
-		if err != nil {
-			return "", Limits{}, fault.ErrNotSignedIn.Because("%w", err)
-		}
-		return claims.SessionID, Limits{NotAfter: claims.ExpiresAt.Time, FactorAt: claims.FactorAt}, nil
-	case ClientToken:
-		return verifyAccessToken(p.env, p.secret)
-	default:
-		if id, _, renewed := strings.Cut(p.secret, "."); renewed && p.kind == SessionCookie && store.IsCredentialID(id) {
-			return id, Limits{}, nil
-		}
-		return store.NewCredential(p.secret).ID, Limits{}, nil
-	}
-}
-
 // underOwnEnv checks a caller that was loaded under another configuration again, without the database.
 func (p presented) underOwnEnv(caller *Caller) (*Caller, error) {
-	if _, _, err := p.verify(); err != nil {
+	if _, _, err := p.kind.verify(p); err != nil {
 		return nil, err
 	}
 	return caller.withEnv(p.env), nil
@@ -101,14 +57,13 @@ func (p presented) read(r store.Reader) (Stored, error) {
 		_, password := decodeBasic(nil, p.secret)
 		p.secret = string(password)
 	}
-	id, limits, err := p.verify()
+	id, limits, err := p.kind.verify(p)
 	if err != nil {
 		return Stored{}, err
 	}
-	stored, err := readStored(r, p.kind, id)
-	if err == nil && (p.kind == SessionCookie || p.kind == APIToken) && !stored.Credential.Matches(store.NewCredential(p.secret)) {
+	stored, err := p.kind.load(r, id, limits)
+	if err == nil && p.kind.isHashed && !stored.Credential.Matches(store.NewCredential(p.secret)) {
 		return Stored{}, fault.ErrNotSignedIn
 	}
-	stored.Limits = limits
 	return stored, err
 }

@@ -99,3 +99,6 @@ func markUsed(tx *store.ExclusiveTx, callers []*Caller) error {
 	}
 	return nil
 }
+
+// RecordUse counts a caller that was read without the cache as used.
+func (s *Cache) RecordUse(c *Caller) { s.uses.record(c, c.Env.Now().UnixMilli()) }

@@ -1,6 +1,7 @@
 package credential
 
 import (
+	"cmp"
 	"math"
 	"net/http"
 	"net/netip"
@@ -24,10 +25,8 @@ var (
 	errVoided       = fault.ErrInvalidState.Because("the identity's access was ended while this was under way")
 	errExpired      = fault.ErrNotSignedIn.Because("expired")
 
-	errNoFactor   = fault.ErrNotSignedIn.Because("the provider requires a second factor, and the session has proved none")
-	errClientGone = fault.ErrNotSignedIn.Because("its client is no longer configured")
-	// A grant copies its session's methods, so whoever took a code before a step-up would gain that.
-	errSteppedUp = fault.ErrNotSignedIn.Because("the session has proved a second factor since the code was made")
+	errUnknownKind = fault.ErrNotSignedIn.Because("this is no kind of credential that is accepted here")
+
 	// ErrAuthorityChanged refuses an identity whose provider now speaks for another IdP.
 	ErrAuthorityChanged = refusal("authority_changed",
 		"This way of signing in has changed, and your administrator has yet to confirm that.")
@@ -39,10 +38,13 @@ func refusal(code, message string) *fault.Error {
 
 // Stored is all that the database holds about one credential.
 type Stored struct {
-	Kind   Kind
+	Kind *Kind
+	// ID is what the kind reads it by.
+	ID     string
 	Person identity.Person
 	// Credential is the API token or offline grant, or else the session that the credential belongs to.
 	Credential store.Credential
+	Table      store.Table
 	// Token is nil unless Kind is APIToken.
 	Token *store.Token
 	// Grant is nil unless Kind is ClientToken.
@@ -57,6 +59,8 @@ type Limits struct {
 	// FactorAt is the session's [access.Principal.FactorAt] when the cookie or JWT was made. Whoever
 	// has stolen one gains nothing when the session steps up later.
 	FactorAt int64
+	// Audience is the one app that it opens, if it names one.
+	Audience string
 	// ClientScopes are those of an access token.
 	ClientScopes []string
 }
@@ -67,67 +71,56 @@ type Validity struct {
 	// These are milliseconds. An idleLimit of zero is none.
 	expiresAt int64
 	idleLimit int64
+	// From rolesUntil on, the credential must be validated again.
+	rolesUntil int64
 }
 
 // Validate is the one function that says whether a credential is good, whatever
 // its kind and whoever asks: the cache, a transaction or an open stream. Its
 // answer depends only on its arguments.
 func Validate(env *live.Env, stored Stored) (access.Principal, Validity) {
-	who := access.NewPrincipal(env.Environment, stored.Person, env.Now())
-	validity := Validity{refusal: checkOwner(env, &who), expiresAt: math.MaxInt64}
-	if validity.refusal == nil && stored.Credential.Voided {
-		validity.refusal = errVoided
+	v := validation{env: env, Stored: stored, who: access.NewPrincipal(env.Environment, stored.Person, env.Now())}
+	v.Validity = Validity{refusal: checkOwner(env, &v.who), expiresAt: math.MaxInt64, rolesUntil: math.MaxInt64}
+	if !v.who.RolesUntil.IsZero() {
+		v.rolesUntil = v.who.RolesUntil.UnixMilli()
 	}
-
-	if provider := env.Provider(who.Identity.Provider); provider != nil {
-		who.FactorAt = access.FactorTime(provider.Provider, stored.Credential.Methods)
+	if stored.Credential.Voided {
+		v.refuse(errVoided)
 	}
-	if stored.Kind == AppCookie || stored.Kind == AccessJWT {
-		who.FactorAt = min(who.FactorAt, stored.FactorAt)
+	if provider := env.Provider(v.who.Identity.Provider); provider != nil {
+		v.who.FactorAt = access.FactorTime(provider.Provider, stored.Credential.Methods)
 	}
-	ends := []time.Time{stored.Credential.ExpiresAt, stored.NotAfter}
-	unconfirmedAt := who.Identity.ConfirmedAt.Add(env.Tokens.ConfirmWithin)
-	switch {
-	case stored.Kind == SignIn:
-		// Its state cookie, or its question, has the expiry.
-	case stored.Kind == APIToken:
-		who.LimitToScopes(stored.Token.Scopes)
-		if !stored.Token.Service {
-			ends = append(ends, unconfirmedAt)
-		}
-	case stored.Kind == ClientToken && stored.Grant.Offline:
-		ends = append(ends, unconfirmedAt)
-	default:
-		ends = append(ends, stored.Credential.CreatedAt.Add(env.Session.Lifetime))
-		validity.idleLimit = env.Session.Idle.Milliseconds()
+	v.endAt(stored.Credential.ExpiresAt)
+	v.endAt(stored.NotAfter)
+	if stored.Kind == nil || stored.Kind.restrict == nil {
+		v.refuse(errUnknownKind)
+	} else {
+		stored.Kind.restrict(&v)
 	}
-	if stored.Kind == ClientToken {
-		ends = append(ends, stored.Grant.ExpiresAt)
-	}
-	if validity.refusal == nil {
-		validity.refusal = checkKind(env, &who, &stored)
-	}
-	for _, end := range ends {
-		if !end.IsZero() {
-			validity.expiresAt = min(validity.expiresAt, end.UnixMilli())
-		}
-	}
-	return who, validity
+	return v.who, v.Validity
 }
 
-// checkKind gives the reasons, other than time, that refuse only some kinds of credential.
-func checkKind(env *live.Env, who *access.Principal, stored *Stored) error {
-	switch {
-	case stored.Kind == SignIn, stored.Kind == APIToken:
-		return nil
-	case who.FactorAt == 0 && access.RequiresFactor(env.Environment, who.Person):
-		return errNoFactor
-	case stored.Kind == Code && who.FactorAt != stored.FactorAt:
-		return errSteppedUp
-	case stored.Kind == ClientToken && env.Client(stored.Grant.Client) == nil:
-		return errClientGone
+// validation is the work of [Validate], which each kind can only restrict.
+type validation struct {
+	env *live.Env
+	Stored
+	who access.Principal
+	Validity
+}
+
+// refuse keeps the first reason.
+func (v *validation) refuse(reason error) { v.refusal = cmp.Or(v.refusal, reason) }
+
+// endAt ignores the zero time.
+func (v *validation) endAt(end time.Time) {
+	if !end.IsZero() {
+		v.expiresAt = min(v.expiresAt, end.UnixMilli())
 	}
-	return nil
+}
+
+// whileConfirmed is for what outlasts a session: it stops when its provider has not confirmed the identity lately.
+func (v *validation) whileConfirmed() {
+	v.endAt(v.Person.Identity.ConfirmedAt.Add(v.env.Tokens.ConfirmWithin))
 }
 
 // At returns nil if the credential is good at a time, and otherwise the reason.
@@ -144,12 +137,6 @@ func (v *Validity) Expired(now, lastUse int64) bool {
 }
 
 func (v *Validity) idle(now, lastUse int64) bool { return v.idleLimit > 0 && now-lastUse > v.idleLimit }
-
-// CheckSignIn is [Validate] for a person who has no session yet.
-func CheckSignIn(env *live.Env, person identity.Person, voided bool) (access.Principal, error) {
-	who, validity := Validate(env, Stored{Kind: SignIn, Person: person, Credential: store.Credential{Voided: voided}})
-	return who, validity.At(env.Now().UnixMilli(), 0)
-}
 
 func checkOwner(env *live.Env, who *access.Principal) error {
 	provider, first := providersOf(env, who.Person)

@@ -121,7 +121,7 @@ func (o Owner) Enrol(tx *store.ExclusiveTx, answer Answer, actor audit.Actor) (i
 	if err := o.add(tx, added); err != nil {
 		return identity.Method{}, nil, err
 	}
-	if err := o.record(tx, actor, "factor.added", Describe(added)); err != nil {
+	if err := o.record(tx, actor, audit.FactorAdded, Describe(added)); err != nil {
 		return identity.Method{}, nil, err
 	}
 	if added.Kind == identity.Passkey && len(factors.Of(identity.RecoveryCode)) > 0 {
@@ -143,7 +143,7 @@ func (o Owner) add(tx *store.ExclusiveTx, f store.Factor) error {
 // Describe names a factor in the audit log.
 func Describe(f store.Factor) string { return fmt.Sprintf("%s %s %q", f.Kind, f.ID, f.Name) }
 
-func (o Owner) record(tx *store.ExclusiveTx, actor audit.Actor, action, detail string) error {
+func (o Owner) record(tx *store.ExclusiveTx, actor audit.Actor, action audit.Action, detail string) error {
 	return audit.Append(tx, o.Env, actor, audit.Event{Action: action, Subject: o.Person.Account.Subject, Detail: detail})
 }
 

@@ -39,7 +39,7 @@ func (o Owner) RenewRecoveryCodes(tx *store.ExclusiveTx, actor audit.Actor) ([]s
 		}
 		codes[i] = code[:5] + "-" + code[5:10] + "-" + code[10:15] + "-" + code[15:]
 	}
-	return codes, o.record(tx, actor, "factor.codes_renewed", "")
+	return codes, o.record(tx, actor, audit.CodesRenewed, "")
 }
 
 func hashRecoveryCode(id, code string) []byte { return store.NewCredential(id + code).Hash }
@@ -57,5 +57,5 @@ func (o Owner) verifyRecoveryCode(tx *store.ExclusiveTx, codes store.Factors, co
 		return identity.Method{}, err
 	}
 	method := identity.Method{Name: "otp", At: tx.Now(), Factor: identity.RecoveryCode}
-	return method, o.record(tx, actor, "factor.code_used", fmt.Sprintf("%d left", len(codes)-1))
+	return method, o.record(tx, actor, audit.CodeUsed, fmt.Sprintf("%d left", len(codes)-1))
 }

@@ -3,7 +3,10 @@ package identity
 
 import (
 	"encoding/json"
+	"strings"
 	"time"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 // Account is one person, whichever way they sign in.
@@ -104,4 +107,19 @@ func (p *Person) IsLinked() bool { return p.Identity.Subject != p.Account.Subjec
 // Absent reports whether the identity's provider last said that the person is gone, or refused.
 func (p *Person) Absent() bool {
 	return p.Identity.State == Gone || !p.IsLinked() && p.Account.Suspended
+}
+
+// IsNamesake reports whether a generation is someone other than the identity's holder.
+// An identity that an operator added belongs to whoever first signs in with it.
+func (o Origin) IsNamesake(generation int64) bool {
+	if generation == 0 || o.ConfirmedAt.IsZero() {
+		return false
+	}
+	// Whoever was stored before the provider kept generations is its first.
+	return generation != o.Generation && (o.Generation != 0 || generation != 1)
+}
+
+// FoldName makes all spellings of a typed name one.
+func FoldName(name string) string {
+	return strings.Join(strings.Fields(strings.ToLower(norm.NFKC.String(name))), " ")
 }

@@ -13,8 +13,8 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/credential"
 	"github.com/foyer-auth/foyer/host/internal/fault"
 	"github.com/foyer-auth/foyer/host/internal/keys"
+	"github.com/foyer-auth/foyer/host/internal/limit"
 	"github.com/foyer-auth/foyer/host/internal/live"
-	"github.com/foyer-auth/foyer/host/internal/signin"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
 
@@ -34,10 +34,6 @@ const (
 	// Eight consonants spell no word, and hold 34 bits (RFC 8628, section 6.1).
 	userCodeLetters = "BCDFGHJKLMNPQRSTVWXZ"
 	userCodeLength  = 8
-	// Wrong user codes are counted for each account and each network, by all nodes together.
-	guessesPerAccount = 10
-	guessesPerNetwork = 50
-	guessWindow       = 15 * time.Minute
 )
 
 var (
@@ -70,7 +66,7 @@ func (s *Service) BeginDevice(
 	deviceCode, page := keys.Random(), env.Base+DeviceRoute
 	row := store.DeviceCode{
 		ID: credential.Hash(deviceCode), Client: client.ID, Scopes: knownScopes(scope), ExpiresAt: env.Now().Add(deviceCodeLife),
-		Address: visitor.Actor("").Address, Network: signin.NetworkOf(visitor.Address).String(),
+		Address: visitor.Actor("").Address, Network: limit.NetworkOf(visitor.Address).String(),
 	}
 	var userCode string
 	err := s.Store.Tx(ctx, env.Name, func(tx store.Tx) (err error) {
@@ -148,33 +144,17 @@ func (s *Service) guessUserCode(
 	ctx context.Context, session *credential.Caller, userCode string, visitor Visitor,
 ) (store.DeviceCode, error) {
 	env := session.Env
-	limits := []struct {
-		key   string
-		limit int
-	}{
-		{env.Keys.Tag(keys.Throttle, "user-code", "account", session.Account.Subject), guessesPerAccount},
-		{env.Keys.Tag(keys.Throttle, "user-code", "network", signin.NetworkOf(visitor.Address).String()), guessesPerNetwork},
-	}
-	for _, l := range limits {
-		var guesses store.Guesses
-		err := s.Store.Tx(ctx, env.Name, func(tx store.Tx) (err error) {
-			guesses, err = tx.CountGuess(l.key, guessWindow)
-			return err
-		})
-		if err != nil {
-			return store.DeviceCode{}, err
-		}
-		if guesses.Count > l.limit {
-			return store.DeviceCode{}, fault.Throttled(guesses.Until.Sub(env.Now())).Because("too many wrong user codes")
-		}
+	limits := limit.UserCodes(env.Keys, session.Account.Subject, visitor.Address)
+	if err := s.Store.Tx(ctx, env.Name, limits.Count); err != nil {
+		return store.DeviceCode{}, err
 	}
 	row, err := s.Store.Read(ctx, env.Name).UnansweredDeviceCode(hashUserCode(env, userCode))
 	if errors.Is(err, store.ErrNotFound) {
 		return store.DeviceCode{}, ErrWrongUserCode
 	}
 	// A right code takes back only its own guess, as anyone can get one to enter.
-	for i := 0; err == nil && i < len(limits); i++ {
-		err = s.Store.Tx(ctx, env.Name, func(tx store.Tx) error { return tx.RefundGuess(limits[i].key) })
+	if err == nil {
+		err = s.Store.Tx(ctx, env.Name, limits.Refund)
 	}
 	return row, err
 }
@@ -190,41 +170,5 @@ func (s *Service) AnswerDevice(ctx context.Context, env *live.Env, req DeviceReq
 			return ErrWrongUserCode
 		}
 		return err
-	})
-}
-
-func (t tokenRequest) redeemDeviceCode(ctx context.Context, text string) (granted, error) {
-	if !t.client.Device {
-		return granted{}, errNoDeviceFlow
-	}
-	row, err := t.Store.Read(ctx, t.env.Name).DeviceCode(credential.Hash(text))
-	switch now := t.env.Now(); {
-	case errors.Is(err, store.ErrNotFound):
-		return granted{}, errInvalidGrant.Because("the device code is unknown, was used before, or was displaced by newer ones")
-	case err != nil:
-		return granted{}, err
-	case row.Client != t.client.ID:
-		return granted{}, errInvalidGrant.Because("the device code was issued to the client %s", row.Client)
-	case !now.Before(row.ExpiresAt):
-		return granted{}, badRequest("expired_token", "The device code has expired. Start again.")
-	case row.Answer == nil && now.Sub(row.PolledAt).Abs() < pollInterval-pollSlack:
-		return granted{}, badRequest("slow_down", "Wait longer between requests.")
-	case row.Answer == nil:
-		if err := t.Store.Tx(ctx, t.env.Name, func(tx store.Tx) error { return tx.MarkDevicePolled(row.ID) }); err != nil {
-			return granted{}, err
-		}
-		return granted{}, ErrPending
-	case row.Answer.Session == "":
-		return granted{}, ErrDeclined
-	}
-	return t.redeem(ctx, redemption{
-		grantID: store.NewCredential(text).ID, approval: *row.Answer, scopes: row.Scopes, expiresAt: row.ExpiresAt,
-		spend: func(tx store.Tx) error {
-			first, err := tx.DeleteDeviceCode(row.ID)
-			if err == nil && !first {
-				return credential.ErrSpent
-			}
-			return err
-		},
 	})
 }

@@ -61,7 +61,7 @@ func Describe(env *live.Env) Metadata {
 		},
 		ResponseTypes:        []string{"code"},
 		ResponseModes:        []string{"query", "form_post"},
-		GrantTypes:           []string{grantCode, grantRefresh, grantDevice},
+		GrantTypes:           grantTypeNames(),
 		SubjectTypes:         []string{"public"},
 		Prompts:              []string{"none", "login", "consent", "select_account"},
 		SigningAlgorithms:    algorithms,

@@ -20,7 +20,7 @@ var errNoToken = invalidRequest("The token is missing.")
 
 // Userinfo describes the owner of an access token to its client. When the token is cached it costs no I/O.
 func (s *Service) Userinfo(ctx context.Context, env *live.Env, token string) (*live.Client, jwt.MapClaims, error) {
-	caller, err := s.Credentials.ForAccessToken(ctx, env, token)
+	caller, err := s.Credentials.ForSecret(ctx, env, credential.ClientToken, token)
 	if err != nil {
 		return nil, nil, refuseAs(ErrInvalidToken, err)
 	}
@@ -65,7 +65,7 @@ func (s *Service) Introspect(ctx context.Context, env *live.Env, client *live.Cl
 		return Introspection{}, nil
 	}
 	result := Introspection{
-		Active: true, Issuer: env.Base, ClientID: client.ID, Audience: client.ID, SID: caller.Grant.SID,
+		Active: true, Issuer: env.Base, ClientID: client.ID, Audience: caller.Audience(), SID: caller.Grant.SID,
 		Subject: subjectOf(client, caller.Account), Account: caller.Account.Subject,
 	}
 	scopes, expires := caller.Grant.Scopes, caller.Grant.ExpiresAt
@@ -83,7 +83,7 @@ func (s *Service) Introspect(ctx context.Context, env *live.Env, client *live.Cl
 // findValid returns the caller of an access or refresh token, if the token is valid now.
 func (s *Service) findValid(ctx context.Context, env *live.Env, token string) (*credential.Caller, error) {
 	if credential.IsAccessToken(token) {
-		return s.Credentials.ForAccessToken(ctx, env, token)
+		return s.Credentials.ForSecret(ctx, env, credential.ClientToken, token)
 	}
 	caller, refresh, err := credential.LoadRefreshToken(s.Store.Read(ctx, env.Name), env, token)
 	if err != nil {
@@ -103,7 +103,7 @@ func (s *Service) Revoke(ctx context.Context, env *live.Env, client *live.Client
 	case token == "":
 		return errNoToken
 	case credential.IsAccessToken(token):
-		caller, err = credential.LoadAccessToken(r, env, token)
+		caller, err = credential.ClientToken.Load(r, env, token)
 	default:
 		caller, _, err = credential.LoadRefreshToken(r, env, token)
 	}
@@ -131,10 +131,10 @@ func (s *Service) revoke(ctx context.Context, env *live.Env, id string, actor au
 			return err
 		}
 		subject := grant.Person.Account.Subject
-		if _, err := tx.Delete(store.ClientGrants, subject, id); err != nil {
+		if _, err := credential.EndAccess(tx, env, actor, credential.Subject{Account: subject, ID: id}, credential.GrantRevoked); err != nil {
 			return err
 		}
 		detail := grant.Client + " " + id + ": " + why
-		return audit.Append(tx, env, actor, audit.Event{Action: "client.revoked", Subject: subject, Detail: detail})
+		return audit.Append(tx, env, actor, audit.Event{Action: audit.ClientRevoked, Subject: subject, Detail: detail})
 	})
 }

@@ -1,5 +1,5 @@
-// Package issuer owns the OpenID provider: what clients ask for, and the codes, tokens and logout
-// messages that they get. It knows no page.
+// Package issuer owns the OpenID provider: its routes, what clients ask for, and the codes, tokens and logout
+// messages that they get.
 //
 // Its refusals are [fault.Error] values with OAuth's error codes. The message goes to the client as
 // error_description, so it is plain ASCII and quotes no input. The cause goes to the log.
@@ -98,7 +98,7 @@ func (s *Service) decide(client *live.Client, caller *credential.Caller, address
 func (s *Service) reportRefusal(ctx context.Context, client *live.Client, caller *credential.Caller, visitor Visitor, err error) {
 	subject := caller.Account.Subject
 	s.Metrics.ClientSignIn(caller.Env.Name, client.ID, "refused")
-	event := audit.Event{Action: "client.sign_in.failed", Subject: subject, Detail: fault.Of(err).Reason()}
+	event := audit.Event{Action: audit.ClientSignInFailed, Subject: subject, Detail: fault.Of(err).Reason()}
 	if err := s.failures.Record(context.WithoutCancel(ctx), caller.Env, visitor.Actor(subject), event); err != nil {
 		s.Logger.Warn("cannot record a failed sign-in", "error", err)
 	}

@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"github.com/foyer-auth/foyer/core"
+	"github.com/foyer-auth/foyer/host/internal/audit"
+	"github.com/foyer-auth/foyer/host/internal/credential"
 	"github.com/foyer-auth/foyer/host/internal/nodetest"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
@@ -126,7 +128,7 @@ func TestALogoutThatIsRolledBackTellsNobody(t *testing.T) {
 	s, box := withInbox(t)
 	s.grafana.SignIn(s.SignIn("corp:alice"))
 	err := s.Store.ExclusiveTx(t.Context(), "prod", func(tx *store.ExclusiveTx) error {
-		_, err := tx.DeleteAll(store.Sessions, "corp:alice", "")
+		_, err := credential.EndAccess(tx, s.Env(), audit.System, credential.Subject{Account: "corp:alice"}, credential.SessionsRevoked)
 		nodetest.Must(t, err)
 		return context.Canceled
 	})

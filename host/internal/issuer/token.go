@@ -12,12 +12,14 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
 
-// The grant types.
-const (
-	grantCode    = "authorization_code"
-	grantRefresh = "refresh_token"
-	grantDevice  = "urn:ietf:params:oauth:grant-type:device_code"
-)
+// grantType is one way to get tokens. Each has a file of its own.
+type grantType struct {
+	// parameter holds the code or token that the client presents.
+	name, parameter string
+	exchange        func(t tokenRequest, ctx context.Context, presented string) (granted, error)
+}
+
+var grantTypes = []grantType{codeGrant, refreshGrant, deviceGrant}
 
 // Tokens is the token endpoint's reply.
 type Tokens struct {
@@ -47,46 +49,36 @@ type granted struct {
 	nonce   string
 }
 
-// exchangeFunc is one grant type. It takes the code or token that the client has presented.
-type exchangeFunc func(ctx context.Context, presented string) (granted, error)
-
 // Token answers a client at the token endpoint.
 func (s *Service) Token(ctx context.Context, env *live.Env, client *live.Client, form url.Values, visitor Visitor) (Tokens, error) {
 	t := tokenRequest{Service: s, env: env, client: client, form: form, visitor: visitor}
-	var parameter string
-	var exchange exchangeFunc
-	switch form.Get("grant_type") {
-	case grantCode:
-		parameter, exchange = "code", t.redeemCode
-	case grantRefresh:
-		parameter, exchange = "refresh_token", t.refresh
-	case grantDevice:
-		parameter, exchange = "device_code", t.redeemDeviceCode
-	case "":
+	at := slices.IndexFunc(grantTypes, func(g grantType) bool { return g.name == form.Get("grant_type") })
+	switch {
+	case form.Get("grant_type") == "":
 		return Tokens{}, invalidRequest("The grant_type is missing. Post the parameters as a form.")
-	default:
-		return Tokens{}, badRequest("unsupported_grant_type", "The grant types are authorization_code, refresh_token and the device code.")
+	case at < 0:
+		return Tokens{}, badRequest("unsupported_grant_type", "The grant types are "+strings.Join(grantTypeNames(), ", ")+".")
 	}
-	tokens, err := t.issue(ctx, parameter, exchange)
+	tokens, err := t.issue(ctx, grantTypes[at])
 	outcome := "success"
 	if err != nil {
 		outcome = ProblemOf(fault.Of(err)).Code
 	}
-	s.Metrics.TokenRequest(env.Name, parameter, outcome)
+	s.Metrics.TokenRequest(env.Name, grantTypes[at].parameter, outcome)
 	return tokens, err
 }
 
-func (t tokenRequest) issue(ctx context.Context, parameter string, exchange exchangeFunc) (Tokens, error) {
-	presented := t.form.Get(parameter)
+func (t tokenRequest) issue(ctx context.Context, kind grantType) (Tokens, error) {
+	presented := t.form.Get(kind.parameter)
 	if presented == "" {
-		return Tokens{}, invalidRequest("The " + parameter + " is missing.")
+		return Tokens{}, invalidRequest("The " + kind.parameter + " is missing.")
 	}
 	// Before the exchange, so that a failure here spends nothing.
 	signing, err := t.keyring.get(ctx, t.env, t.client.Signing)
 	if err != nil {
 		return Tokens{}, err
 	}
-	g, err := exchange(ctx, presented)
+	g, err := kind.exchange(t, ctx, presented)
 	if err != nil {
 		return Tokens{}, err
 	}
@@ -97,7 +89,9 @@ func (t tokenRequest) issue(ctx context.Context, parameter string, exchange exch
 
 	life := t.env.Tokens.AccessLifetime
 	tokens := Tokens{
-		AccessToken:  credential.AccessToken{Grant: g.grant.ID, Scopes: g.scopes, ExpiresAt: t.env.Now().Add(life)}.Sign(t.env),
+		AccessToken: credential.AccessToken{
+			Grant: g.grant.ID, Audience: t.client.ID, Scopes: g.scopes, ExpiresAt: t.env.Now().Add(life),
+		}.Sign(t.env),
 		TokenType:    "Bearer",
 		ExpiresIn:    int(life.Seconds()),
 		RefreshToken: g.refresh.Text(g.grant),
@@ -114,4 +108,11 @@ func (t tokenRequest) issue(ctx context.Context, parameter string, exchange exch
 	}
 	tokens.IDToken, err = signing.current.sign(idTokenType, claims)
 	return tokens, err
+}
+
+func grantTypeNames() (names []string) {
+	for _, kind := range grantTypes {
+		names = append(names, kind.name)
+	}
+	return names
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/config"
 	"github.com/foyer-auth/foyer/host/internal/cookie"
 	"github.com/foyer-auth/foyer/host/internal/keys"
+	"github.com/foyer-auth/foyer/host/internal/limit"
 )
 
 // Env is an environment of the configuration in force. A reload keeps it if it has not
@@ -52,7 +53,7 @@ type Provider struct {
 	// Revision identifies the configuration, without revealing its secrets.
 	Revision string
 	// These are separate, so that a flood of sign-ins cannot hold up a logout.
-	SignIns, Logouts InFlightLimit
+	SignIns, Logouts limit.InFlight
 
 	// wanted is the instance of this configuration. serving is the one behind Remote and
 	// Revision: the same, or the last good one while wanted does not work.

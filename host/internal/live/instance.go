@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/foyer-auth/foyer/host/internal/storage"
 	"github.com/foyer-auth/foyer/registry"
 )
 
@@ -70,11 +71,7 @@ func (set instanceSet) release() {
 
 func (s *Snapshots) open(env *Env, p *Provider) *instance {
 	settings := env.Instance(p.Provider)
-	storage := env.storageOf(s.store, p.ID)
-	storage.quota = newQuota(storageQuota, s.logger.With("env", env.Name, "provider", p.ID))
-	if settings.Storage = storage; s.store.IsReadOnly() {
-		settings.Storage = &overlayStorage{stored: storage}
-	}
+	settings.Storage = storage.New(s.store, env.Name, env.Keys, p.ID, s.logger)
 	spec := registry.Spec{Plugin: p.Plugin, Instance: settings, Config: p.JSON, OnConfigured: s.watchAuthority(env.Name)}
 	return &instance{Remote: s.plugins.Open(spec), key: keyOf(env, p), deadline: time.Now().Add(s.pluginTimeout + launchAllowance)}
 }

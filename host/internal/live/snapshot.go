@@ -1,7 +1,6 @@
 package live
 
 import (
-	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -20,17 +19,15 @@ type Snapshot struct {
 	Config *config.Config
 	Envs   map[string]*Env
 	// URLs lists the addresses that a person can open, each once.
-	URLs []string
+	URLs  []string
+	Hosts access.Hosts
 
 	instances instanceSet
 	sites     map[string]*Site
-	// wildcards is keyed by what follows the *.
-	wildcards map[string]*App
 	// wildcardSites is nil if there are no wildcards.
 	wildcardSites *otter.Cache[string, *Site]
-	// signInNames holds the host names of sign-in pages, without a port. visitorNames adds the
-	// apps', where a wildcard's lacks its *.
-	signInNames, visitorNames map[string]bool
+	// visitorNames holds the host names of sign-in pages and apps, without a port. A wildcard's lacks its *.
+	visitorNames map[string]bool
 	// inUse is read-locked by whoever may call a provider. Retiring the snapshot write-locks
 	// it permanently.
 	inUse sync.RWMutex
@@ -58,11 +55,11 @@ func (s *Snapshot) Site(host string) *Site {
 	if site, cached := s.wildcardSites.GetIfPresent(key); cached {
 		return site
 	}
-	// On any port, a sign-in page's host name would be sent the session cookie.
-	app := s.wildcards[parentOf(key)]
-	if app == nil || !config.MatchesWildcard(access.HostKey(app.URL.Host), key) || s.signInNames[access.HostName(key)] {
+	hosted := s.Hosts.Find(key)
+	if hosted.App == nil {
 		return nil
 	}
+	app := s.Envs[hosted.Env].apps[hosted.Name]
 	label, _, _ := strings.Cut(key, ".")
 	site := &Site{App: app.at(label + app.URL.Host[len("*"):])}
 	s.wildcardSites.Set(strings.Clone(key), site)
@@ -102,8 +99,8 @@ func (s *Snapshot) VisitorsUse(host string) bool {
 func (s *Snapshot) Release() { s.inUse.RUnlock() }
 
 func (s *Snapshot) indexSites() {
-	s.sites, s.wildcards = map[string]*Site{}, map[string]*App{}
-	s.signInNames, s.visitorNames = map[string]bool{}, map[string]bool{}
+	s.Hosts, s.sites, s.visitorNames = access.NewHosts(s.Config.Environments), map[string]*Site{}, map[string]bool{}
+	hasWildcard := false
 	site := func(host string) *Site {
 		key := access.HostKey(host)
 		if s.sites[key] == nil {
@@ -114,11 +111,11 @@ func (s *Snapshot) indexSites() {
 	for _, env := range s.Envs {
 		own := site(env.URL.Host)
 		own.Envs = append(own.Envs, env)
-		s.signInNames[access.HostName(env.URL.Host)] = true
+		s.visitorNames[access.HostName(env.URL.Host)] = true
 		for _, app := range env.apps {
 			s.visitorNames[strings.TrimPrefix(access.HostName(app.URL.Host), "*")] = true
 			if app.IsWildcard() {
-				s.wildcards[parentOf(access.HostKey(app.URL.Host))] = app
+				hasWildcard = true
 			} else {
 				site(app.URL.Host).App = app
 			}
@@ -130,11 +127,10 @@ func (s *Snapshot) indexSites() {
 			s.URLs, listed[address] = append(s.URLs, address), true
 		}
 	}
-	maps.Copy(s.visitorNames, s.signInNames)
 	for _, site := range s.sites {
 		slices.SortFunc(site.Envs, func(a, b *Env) int { return len(b.URL.Path) - len(a.URL.Path) })
 	}
-	if len(s.wildcards) > 0 {
+	if hasWildcard {
 		s.wildcardSites = otter.Must(&otter.Options[string, *Site]{MaximumSize: maxWildcardSites})
 	}
 }

@@ -228,7 +228,7 @@ func (s *Server) recordReload(ctx context.Context, changed []*live.Env) {
 		names[i] = env.Name
 		if err == nil {
 			err = s.Store.ExclusiveTx(s.tasks.ctx, env.Name, func(tx *store.ExclusiveTx) error {
-				return audit.Append(tx, env, audit.System, audit.Event{Action: "config.reloaded"})
+				return audit.Append(tx, env, audit.System, audit.Event{Action: audit.ConfigReloaded})
 			})
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 	"sync"
 	"time"
 
@@ -13,10 +14,16 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/issuer"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/metrics"
+	"github.com/foyer-auth/foyer/host/internal/ops"
 	"github.com/foyer-auth/foyer/host/internal/recheck"
 	"github.com/foyer-auth/foyer/host/internal/signin"
 	"github.com/foyer-auth/foyer/host/internal/store"
 	"github.com/foyer-auth/foyer/host/internal/web"
+	"github.com/foyer-auth/foyer/host/internal/web/accountpages"
+	"github.com/foyer-auth/foyer/host/internal/web/adminpages"
+	"github.com/foyer-auth/foyer/host/internal/web/api"
+	"github.com/foyer-auth/foyer/host/internal/web/forms"
+	"github.com/foyer-auth/foyer/host/internal/web/signinpages"
 )
 
 // Server is a node that answers requests and follows its configuration.
@@ -105,10 +112,9 @@ func New(ctx context.Context, source config.Source, cfg *config.Config, logger *
 		Store: s.Store, Live: s.Live, Credentials: s.Credentials, Rechecks: s.rechecks, SignIn: signIn,
 		Metrics: s.Metrics, Logger: logger, Spawn: s.spawn,
 	})
-	s.web = web.New(web.Services{
-		Store: s.Store, Credentials: s.Credentials, SignIn: signIn, Issuer: s.Issuer,
-		Rechecks: s.rechecks, Plugins: s.plugins, Logger: logger,
-	})
+	s.web = web.New(
+		&ops.Services{Store: s.Store, Credentials: s.Credentials, SignIn: signIn, Rechecks: s.rechecks, Plugins: s.plugins, Logger: logger},
+		slices.Concat(accountpages.Routes(), adminpages.Routes(), signinpages.Routes(), forms.Routes(), api.Routes(), s.Issuer.Routes()))
 	s.reloads.latest, s.reloads.supersede = s.newReload(cfg), func() {}
 	close(s.reloads.latest.done)
 	s.Metrics.Reload(true)

@@ -21,6 +21,7 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/node"
 	"github.com/foyer-auth/foyer/host/internal/store"
+	"github.com/foyer-auth/foyer/host/internal/users"
 )
 
 // The URLs in [Config].
@@ -211,8 +212,8 @@ func (n *Node) postpone(work func(context.Context)) {
 func (n *Node) Env() *live.Env { return n.Live.Current().Envs["prod"] }
 
 // Operator acts on prod's accounts, as the commands do.
-func (n *Node) Operator() account.Manager {
-	return account.Manager{Store: n.Store, Env: n.Env(), Actor: audit.Actor{Name: "cli"}}
+func (n *Node) Operator() users.Manager {
+	return users.Manager{Manager: account.Manager{Store: n.Store, Env: n.Env(), Actor: audit.Actor{Name: "cli"}}}
 }
 
 // ServiceToken has the operator make a service token with every scope.

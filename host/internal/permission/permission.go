@@ -86,3 +86,11 @@ func intersection(a, b string) (string, bool) {
 	}
 	return "", false
 }
+
+// These stand in for a permission where a route or an operation says what it needs.
+const (
+	Anyone   = "anyone"
+	SignedIn = "signed in"
+	// Browser is SignedIn with a cookie, and not with a token.
+	Browser = "a browser's session"
+)

@@ -189,9 +189,10 @@ func updateSession(tx *store.ExclusiveTx, caller *credential.Caller, reply provi
 	case refusal == nil:
 		return tx.SetIdPState(id, account.SealIdPState(caller.Env, reply.Provider, id, reply.Identity))
 	}
-	if deleted, err := tx.Delete(store.Sessions, caller.Account.Subject, id); err != nil || deleted == 0 {
+	session := credential.Subject{Account: caller.Account.Subject, ID: id}
+	if deleted, err := credential.EndAccess(tx, caller.Env, audit.System, session, credential.SessionEnded); err != nil || deleted == 0 {
 		return err
 	}
-	event := audit.Event{Action: "logout.by_idp", Subject: caller.Account.Subject, Detail: "login " + id + ": " + refusal.Error()}
+	event := audit.Event{Action: audit.LogoutByIdP, Subject: caller.Account.Subject, Detail: "login " + id + ": " + refusal.Error()}
 	return audit.Append(tx, caller.Env, audit.System, event)
 }

@@ -7,6 +7,8 @@ import (
 	"time"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/foyer-auth/foyer/host/internal/audit"
 )
 
 var functions = template.FuncMap{
@@ -18,8 +20,8 @@ var functions = template.FuncMap{
 	"button":      button,
 
 	"iconImage":      iconImage,
-	"actionText":     actionText,
-	"actions":        func() []Action { return actions },
+	"actionText":     audit.ActionText,
+	"actions":        func() []audit.Action { return audit.Actions },
 	"passkeyScript":  func() template.JS { return passkeyScript },
 	"passwordScript": func() template.JS { return passwordScript },
 }

@@ -53,7 +53,7 @@ func (r Root) Rotate(ctx context.Context, actor audit.Actor, extraSpaces ...stor
 		if r.env.Name == store.NoEnv {
 			return nil
 		}
-		event := audit.Event{Action: "key.rotated", Detail: fmt.Sprint("to root key ", len(next.Keys.Versions()))}
+		event := audit.Event{Action: audit.KeyRotated, Detail: fmt.Sprint("to root key ", len(next.Keys.Versions()))}
 		return audit.Append(tx, next, actor, event)
 	})
 	if err != nil {

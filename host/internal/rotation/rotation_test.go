@@ -182,7 +182,7 @@ func TestANodeThatHasNotHeardLosesNothing(t *testing.T) {
 	wantStored(t, reader.Start(), "late")
 	wantTally(t, root.Reseal, 1)
 	nodetest.Must(t, appender.Store.ExclusiveTx(t.Context(), "prod", func(tx *store.ExclusiveTx) error {
-		return audit.Append(tx, appender.Env(), audit.System, audit.Event{Action: "late"})
+		return audit.Append(tx, appender.Env(), audit.System, audit.Event{Action: audit.SignIn})
 	}))
 	nodetest.Must(t, verify(t, reader))
 	nodetest.Must(t, verify(t, writer))
@@ -208,7 +208,7 @@ func TestTheRetiredKeyCannotExtendOrCutBackTheAuditLog(t *testing.T) {
 	nodetest.Must(t, verify(t, n))
 
 	nodetest.Must(t, n.Store.ExclusiveTx(t.Context(), "prod", func(tx *store.ExclusiveTx) error {
-		return audit.Append(tx, &forger, audit.System, audit.Event{Action: "forged"})
+		return audit.Append(tx, &forger, audit.System, audit.Event{Action: audit.SignIn})
 	}))
 	if err := verify(t, n); err == nil || !strings.Contains(err.Error(), "was edited") {
 		t.Errorf("with a forged event: %v", err)
@@ -217,7 +217,7 @@ func TestTheRetiredKeyCannotExtendOrCutBackTheAuditLog(t *testing.T) {
 		if err := tx.DeleteEventsThrough(1000); err != nil {
 			return err
 		}
-		return audit.Append(tx, &forger, audit.System, audit.Event{Action: "forged"})
+		return audit.Append(tx, &forger, audit.System, audit.Event{Action: audit.SignIn})
 	}))
 	if err := verify(t, n); err == nil || !strings.Contains(err.Error(), "is missing") {
 		t.Errorf("with a log that ends before the rotation: %v", err)

@@ -262,7 +262,7 @@ func (s *Service) Report(ctx context.Context, env *live.Env, provider string, vi
 			break // the database is what failed, or the node is too busy
 		}
 		who, _ := errors.AsType[subjectError](err)
-		event := audit.Event{Action: "sign_in.failed", Subject: who.subject, Detail: provider + ": " + refusal.Reason()}
+		event := audit.Event{Action: audit.SignInFailed, Subject: who.subject, Detail: provider + ": " + refusal.Reason()}
 		if err := s.failures.Record(context.WithoutCancel(ctx), env, visitor.Actor(""), event); err != nil {
 			s.logger.Warn("cannot record a failed sign-in", "error", err)
 		}

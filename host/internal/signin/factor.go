@@ -189,7 +189,7 @@ func (s *Service) stepUp(t *signInTx, step FactorStep, prove proveFunc) (Outcome
 	if err := t.tx.RenewSession(outcome.account, outcome.SessionID, outcome.Cookie, session.Credential.Methods.With(method)); err != nil {
 		return Outcome{}, err
 	}
-	event := audit.Event{Action: "step_up", Subject: outcome.account,
+	event := audit.Event{Action: audit.StepUp, Subject: outcome.account,
 		Detail: fmt.Sprintf("login %s by %s", outcome.SessionID, method.Factor)}
 	return outcome, audit.Append(t.tx, t.env, t.visitor.Actor(outcome.account), event)
 }

@@ -6,9 +6,9 @@ import (
 	"strings"
 
 	"github.com/foyer-auth/foyer/core"
-	"github.com/foyer-auth/foyer/host/internal/account"
 	"github.com/foyer-auth/foyer/host/internal/factor"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/limit"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
@@ -27,20 +27,15 @@ func (s *Service) limitGuess(ctx context.Context, step FactorStep, answer factor
 	}
 	// The guess is counted before it is checked, and hanging up must not undo that.
 	ctx, env := context.WithoutCancel(ctx), step.Env
-	limits := account.CodeLimits(env, step.Person.Account.Subject, s.live.Current().Config.Limits.PasswordFailures)
+	limits := limit.FactorCodes(env.Keys, step.Person.Account.Subject, s.live.Current().Config.Limits.PasswordFailures)
 	var number int
 	err := s.store.Tx(ctx, env.Name, func(tx store.Tx) (err error) {
 		if step.session == nil {
-			if number, err = countForAttempt(tx, env, step.attempt); err != nil {
+			if number, err = step.attempt.countGuess(tx, env); err != nil {
 				return err
 			}
 		}
-		for _, limit := range limits {
-			if err := countWithin(tx, limit.Key, limit.Count, limit.Window); err != nil {
-				return err
-			}
-		}
-		return nil
+		return limits.Count(tx)
 	})
 	if err != nil {
 		return err
@@ -56,18 +51,12 @@ func (s *Service) limitGuess(ctx context.Context, step FactorStep, answer factor
 
 // refundCode uncounts a code that was not wrong. A right one also clears the short window, but
 // not the day's, where a stranger's guesses stay. A failure must not lose the new session.
-func (s *Service) refundCode(ctx context.Context, env *live.Env, limits []account.GuessLimit, right bool) {
+func (s *Service) refundCode(ctx context.Context, env *live.Env, limits limit.Counters, right bool) {
 	err := s.store.Tx(ctx, env.Name, func(tx store.Tx) error {
-		for i, limit := range limits {
-			uncount := tx.RefundGuess
-			if right && i == 0 {
-				uncount = tx.ClearGuesses
-			}
-			if err := uncount(limit.Key); err != nil {
-				return err
-			}
+		if right {
+			return errors.Join(limits[:1].Clear(tx), limits[1:].Refund(tx))
 		}
-		return nil
+		return limits.Refund(tx)
 	})
 	if err != nil {
 		s.logger.Warn("cannot remove a correct code from the count of wrong codes", "env", env.Name, "error", err)

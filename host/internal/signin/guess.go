@@ -9,19 +9,16 @@ import (
 	"time"
 
 	"github.com/foyer-auth/foyer/core"
-	"github.com/foyer-auth/foyer/host/internal/account"
 	"github.com/foyer-auth/foyer/host/internal/audit"
 	"github.com/foyer-auth/foyer/host/internal/config"
 	"github.com/foyer-auth/foyer/host/internal/fault"
 	"github.com/foyer-auth/foyer/host/internal/keys"
+	"github.com/foyer-auth/foyer/host/internal/limit"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
 
-const (
-	guessWindow     = 15 * time.Minute
-	nameLockTimeout = 30 * time.Second
-)
+const nameLockTimeout = 30 * time.Second
 
 var errTooManyDenials = fault.New(http.StatusForbidden, "too_many_denials", "There have been too many wrong answers. Start again.")
 
@@ -60,13 +57,13 @@ func (g *guess) check(ctx context.Context, private []byte, cb core.Callback, vis
 	env, attempt := g.env, g.attempt
 	// A first form that names nobody, such as one for a shared passphrase, has one count for everybody.
 	if field := attempt.nameField(); cb.Method == http.MethodPost && (field != "" || attempt.Form && attempt.Step == 0) {
-		key := account.NameThrottle(env, attempt.Provider, cb.Form.Get(field))
+		key := limit.NameKey(env.Keys, attempt.Provider, cb.Form.Get(field))
 		if g.addKey(key) {
 			g.named.ByForms++
 		}
 		wait, cancel := context.WithTimeout(ctx, nameLockTimeout)
 		defer cancel()
-		unlock, err := g.names.lock(wait, key)
+		unlock, err := g.names.Lock(wait, key)
 		if err != nil {
 			return core.Identity{}, fault.Throttled(nameLockTimeout)
 		}
@@ -75,7 +72,7 @@ func (g *guess) check(ctx context.Context, private []byte, cb core.Callback, vis
 
 	// Hanging up must not undo the count.
 	ctx = context.WithoutCancel(ctx)
-	if err := g.count(ctx, env.Keys.Tag(keys.Throttle, "address", NetworkOf(visitor.Address).String())); err != nil {
+	if err := g.count(ctx, env.Keys.Tag(keys.Throttle, "address", limit.NetworkOf(visitor.Address).String())); err != nil {
 		return core.Identity{}, err
 	}
 	id, err := env.Provider(attempt.Provider).Remote.HandleCallback(ctx, cb, attempt.state(env, private))
@@ -106,63 +103,40 @@ func (g *guess) addKey(key string) bool {
 	return true
 }
 
-func (a Attempt) throttleKey(env *live.Env) string {
-	return env.Keys.Tag(keys.Throttle, "attempt", a.Token)
+func (a Attempt) counter(env *live.Env) limit.Counter {
+	return limit.Counter{Key: env.Keys.Tag(keys.Throttle, "attempt", a.Token), Max: core.MaxDenials, Window: StateLife}
 }
 
-// countForAttempt returns the guess's number among its attempt's.
-func countForAttempt(tx store.Tx, env *live.Env, attempt Attempt) (int, error) {
-	counted, err := tx.CountGuess(attempt.throttleKey(env), StateLife)
-	if err == nil && counted.Count > core.MaxDenials {
+// countGuess returns the guess's number among the attempt's.
+func (a Attempt) countGuess(tx store.Tx, env *live.Env) (int, error) {
+	number, err := a.counter(env).Count(tx)
+	if number > core.MaxDenials {
 		err = errTooManyDenials
 	}
-	return counted.Count, err
+	return number, err
+}
+
+func (g *guess) counters(personKeys ...string) limit.Counters {
+	return limit.ForKeys(g.limits.PasswordFailures, personKeys...)
 }
 
 func (g *guess) count(ctx context.Context, addressKey string) error {
-	// A refusal rolls back, so that a flood costs no writes to the disk.
 	return g.store.Tx(ctx, g.env.Name, func(tx store.Tx) error {
-		if err := countWithin(tx, addressKey, g.limits.LoginsPerMinute, time.Minute); err != nil {
+		_, err := limit.Counter{Key: addressKey, Max: g.limits.LoginsPerMinute, Window: time.Minute}.Count(tx)
+		// A password form names whom it is for each time, so their count is limit enough.
+		if err == nil && !g.attempt.IsPassword() {
+			g.number, err = g.attempt.countGuess(tx, g.env)
+		}
+		if err != nil {
 			return err
 		}
-		// A password form names whom it is for each time, so their count is limit enough.
-		if !g.attempt.IsPassword() {
-			var err error
-			if g.number, err = countForAttempt(tx, g.env, g.attempt); err != nil {
-				return err
-			}
-		}
-		// In order, so that two transactions cannot wait for each other's rows.
-		for _, key := range slices.Sorted(slices.Values(g.personKeys)) {
-			if err := countWithin(tx, key, g.limits.PasswordFailures, guessWindow); err != nil {
-				return err
-			}
-		}
-		return nil
+		return g.counters(g.personKeys...).Count(tx)
 	})
-}
-
-func countWithin(tx store.Tx, key string, limit int, window time.Duration) error {
-	if limit == 0 {
-		return nil
-	}
-	guesses, err := tx.CountGuess(key, window)
-	if err == nil && guesses.Count > limit {
-		return fault.Throttled(guesses.Until.Sub(tx.Now()))
-	}
-	return err
 }
 
 // refund uncounts the guess for its attempt, and under some people's keys.
 func (g *guess) refund(ctx context.Context, personKeys []string) error {
-	return g.store.Tx(ctx, g.env.Name, func(tx store.Tx) error {
-		for _, key := range append([]string{g.attempt.throttleKey(g.env)}, slices.Sorted(slices.Values(personKeys))...) {
-			if err := tx.RefundGuess(key); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
+	return g.store.Tx(ctx, g.env.Name, append(limit.Counters{g.attempt.counter(g.env)}, g.counters(personKeys...)...).Refund)
 }
 
 // recordNextStep handles an answer that leads to another step. That is no denial, but
@@ -178,12 +152,12 @@ func (g *guess) recordNextStep(ctx context.Context, next core.Login) error {
 
 // countThrottleKey counts a next step against the person whom the provider says it is for.
 func (g *guess) countThrottleKey(ctx context.Context, next core.Login) error {
-	key := account.SubjectThrottle(g.env, g.attempt.Provider, next.ThrottleKey)
+	key := limit.SubjectKey(g.env.Keys, g.attempt.Provider, next.ThrottleKey)
 	if next.ThrottleKey == "" || !g.addKey(key) {
 		return nil
 	}
 	g.named.ByProvider++
-	err := g.store.Tx(ctx, g.env.Name, func(tx store.Tx) error { return countWithin(tx, key, g.limits.PasswordFailures, guessWindow) })
+	err := g.store.Tx(ctx, g.env.Name, g.counters(key).Count)
 	if err != nil && g.attempt.IsPassword() && fault.Of(err).Status == http.StatusTooManyRequests {
 		return g.refusal(next.ThrottleKey, errPersonThrottled)
 	}
@@ -202,27 +176,22 @@ func (g *guess) recordResult(ctx context.Context, subject string, denial error) 
 	if person == "" && len(g.personKeys) > 0 {
 		person = g.personKeys[0]
 	}
-	if limit := g.limits.PasswordFailures; limit > 0 && person != "" {
-		key := account.SubjectThrottle(g.env, g.attempt.Provider, person)
+	if g.limits.PasswordFailures > 0 && person != "" {
+		key := limit.SubjectKey(g.env.Keys, g.attempt.Provider, person)
 		counted := !g.addKey(key)
 		err := g.store.Tx(ctx, g.env.Name, func(tx store.Tx) error {
 			if !counted {
-				guesses, err := tx.CountGuess(key, guessWindow)
-				if err != nil {
+				// This count is kept even past the limit.
+				if number, err := g.counters(key)[0].Count(tx); number > g.limits.PasswordFailures {
+					denial = errPersonThrottled
+				} else if err != nil {
 					return err
 				}
-				if guesses.Count > limit {
-					denial = errPersonThrottled
-				}
 			}
-			if denial == nil {
-				for _, key := range g.keysToClear(key) {
-					if err := tx.ClearGuesses(key); err != nil {
-						return err
-					}
-				}
+			if denial != nil {
+				return nil
 			}
-			return nil
+			return g.counters(g.keysToClear(key)...).Clear(tx)
 		})
 		if err != nil {
 			return err
@@ -240,25 +209,26 @@ func (g *guess) keysToClear(subjectKey string) []string {
 	if g.named.ByForms > 1 || g.named.ByProvider > 1 {
 		return []string{subjectKey}
 	}
-	return slices.Sorted(slices.Values(g.personKeys))
+	return g.personKeys
 }
 
 // refusal says what the person is told of a denial.
 func (g *guess) refusal(subject string, denial error) error {
 	var refusal error
-	switch wrongPassword := denial.Error() == core.WrongPassword("").Error(); {
+	failure, _ := errors.AsType[*core.Error](denial)
+	switch wrongPassword := failure != nil && failure.IsWrongPassword; {
 	case g.number == core.MaxDenials:
 		refusal = errTooManyDenials.Because("%w", denial)
 	// "No such person" would tell a stranger which names exist.
 	case wrongPassword || g.attempt.IsPassword() && (errors.Is(denial, core.ErrGone) || errors.Is(denial, errPersonThrottled)):
 		refusal = ErrWrongPassword.Because("%w", denial)
 	case errors.Is(denial, errPersonThrottled):
-		refusal = fault.Throttled(guessWindow)
+		refusal = fault.Throttled(limit.GuessWindow)
 	case !g.attempt.Form:
 		refusal = providerFault(g.env.Provider(g.attempt.Provider), denial)
 	default:
 		shown := fault.New(http.StatusUnauthorized, "denied", "%s", audit.Printable(denial.Error(), 500))
-		if failure, ok := errors.AsType[*core.Error](denial); ok {
+		if failure != nil {
 			shown.Field = failure.Field
 		}
 		refusal = shown

@@ -1,14 +1,13 @@
 package signin
 
 import (
-	"context"
 	"net/netip"
-	"sync"
 	"time"
 
 	"golang.org/x/time/rate"
 
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/limit"
 	"github.com/foyer-auth/foyer/host/internal/live"
 )
 
@@ -34,12 +33,6 @@ type rateKey struct {
 	perMinute int
 }
 
-// NetworkOf treats an IPv6 /64 as one address, as one subscriber has all of it.
-func NetworkOf(address netip.Addr) netip.Prefix {
-	network, _ := address.Prefix(min(address.BitLen(), 64))
-	return network
-}
-
 // checkLimits applies the limits to one phase. Call release when the phase is done.
 func (s *Service) checkLimits(provider *live.Provider, step phase, visitor Visitor) (release func(), err error) {
 	if err := s.checkRate(step, visitor); err != nil {
@@ -56,45 +49,11 @@ func (s *Service) LimitDeviceRequest(visitor Visitor) error {
 func (s *Service) checkRate(step phase, visitor Visitor) error {
 	if perMinute := s.live.Current().Config.Limits.LoginsPerMinute; perMinute > 0 && step != polls && step != unlimited {
 		interval := time.Minute / time.Duration(perMinute)
-		limiter, _ := s.addresses.ComputeIfAbsent(rateKey{NetworkOf(visitor.Address), step, perMinute},
+		limiter, _ := s.addresses.ComputeIfAbsent(rateKey{limit.NetworkOf(visitor.Address), step, perMinute},
 			func() (*rate.Limiter, bool) { return rate.NewLimiter(rate.Every(interval), perMinute), false })
 		if !limiter.AllowN(s.store.Clock()(), 1) {
 			return fault.Throttled(interval)
 		}
 	}
 	return nil
-}
-
-// keyedMutex is a mutex for each key.
-type keyedMutex struct {
-	mu   sync.Mutex
-	held map[string]chan struct{}
-}
-
-func (t *keyedMutex) lock(ctx context.Context, key string) (done func(), err error) {
-	for {
-		t.mu.Lock()
-		other, busy := t.held[key]
-		if !busy {
-			break
-		}
-		t.mu.Unlock()
-		select {
-		case <-other:
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		}
-	}
-	defer t.mu.Unlock()
-	if t.held == nil {
-		t.held = map[string]chan struct{}{}
-	}
-	mine := make(chan struct{})
-	t.held[key] = mine
-	return func() {
-		t.mu.Lock()
-		defer t.mu.Unlock()
-		delete(t.held, key)
-		close(mine)
-	}, nil
 }

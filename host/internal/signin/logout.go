@@ -13,6 +13,7 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/credential"
 	"github.com/foyer-auth/foyer/host/internal/fault"
 	"github.com/foyer-auth/foyer/host/internal/live"
+	"github.com/foyer-auth/foyer/host/internal/storage"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
 
@@ -42,10 +43,11 @@ func (s *Service) Logout(ctx context.Context, caller *credential.Caller, visitor
 
 func endSession(tx *store.ExclusiveTx, caller *credential.Caller, visitor Visitor, why string) error {
 	subject := caller.Account.Subject
-	if _, err := tx.Delete(store.Sessions, subject, caller.SessionID()); err != nil {
+	session := credential.Subject{Account: subject, ID: caller.SessionID()}
+	if _, err := credential.EndAccess(tx, caller.Env, visitor.Actor(subject), session, credential.SessionEnded); err != nil {
 		return err
 	}
-	event := audit.Event{Action: "logout", Subject: subject, Detail: "login " + caller.SessionID() + " " + why}
+	event := audit.Event{Action: audit.Logout, Subject: subject, Detail: "login " + caller.SessionID() + " " + why}
 	return audit.Append(tx, caller.Env, visitor.Actor(subject), event)
 }
 
@@ -74,53 +76,65 @@ func (s *Service) ReceiveLogout(
 	return logout.Reply, s.store.ExclusiveTx(context.WithoutCancel(ctx), env.Name, func(tx *store.ExclusiveTx) error {
 		// The message is spent together with the sessions, so the IdP can send it again if this fails.
 		for _, use := range uses {
-			if first, err := env.RecordUse(tx.Tx, provider.ID, use); err != nil || !first {
+			if first, err := storage.RecordUse(tx.Tx, env.Keys, provider.ID, use); err != nil || !first {
 				return cmp.Or[error](err, errBadLogout.Because("the message has been used before"))
 			}
 		}
-		record := func(account, detail string) error {
-			return audit.Append(tx, env, visitor.Actor(provider.ID), audit.Event{Action: "logout.by_idp", Subject: account, Detail: detail})
-		}
+		ending := idpLogout{tx, env, visitor.Actor(provider.ID)}
 		if logout.Subject != "" && len(logout.SessionIDs) == 0 {
-			return endSessionsOfSubject(tx, provider.ID+":"+logout.Subject, record)
+			return ending.endIdentity(provider.ID + ":" + logout.Subject)
 		}
-		return endSessionsByIdPSession(tx, provider.ID, logout, record)
+		return ending.endIdPSessions(provider.ID, logout)
 	})
 }
 
-func endSessionsOfSubject(tx *store.ExclusiveTx, subject string, record func(account, detail string) error) error {
-	person, err := tx.Person(subject)
-	if errors.Is(err, store.ErrNotFound) {
-		return tx.Void(subject) // a first sign-in may be under way
-	}
-	if err != nil {
-		return err
-	}
-	ended, err := tx.DeleteByIdentity(store.Sessions, person.Identity)
-	if err != nil {
-		return err
-	}
-	return record(person.Account.Subject, fmt.Sprintf("all logins as %s (%d)", subject, ended))
+// idpLogout is the transaction that acts on an IdP's message.
+type idpLogout struct {
+	tx    *store.ExclusiveTx
+	env   *live.Env
+	actor audit.Actor
 }
 
-func endSessionsByIdPSession(tx *store.ExclusiveTx, provider string, logout core.Logout, record func(account, detail string) error) error {
-	for _, sessionID := range logout.SessionIDs {
-		if err := tx.VoidIdPSession(provider + ":" + sessionID); err != nil {
+func (l idpLogout) end(subject credential.Subject) (int64, error) {
+	return credential.EndAccess(l.tx, l.env, l.actor, subject, credential.IdPLogout)
+}
+
+func (l idpLogout) record(account, detail string) error {
+	return audit.Append(l.tx, l.env, l.actor, audit.Event{Action: audit.LogoutByIdP, Subject: account, Detail: detail})
+}
+
+func (l idpLogout) endIdentity(subject string) error {
+	// Even for an identity that is not known, a first sign-in may be under way.
+	person, err := l.tx.Person(subject)
+	if err != nil && !errors.Is(err, store.ErrNotFound) {
+		return err
+	}
+	ended, err := l.end(credential.Subject{Account: person.Account.Subject, Identity: subject})
+	if err != nil || person.Account.Subject == "" {
+		return err
+	}
+	return l.record(person.Account.Subject, fmt.Sprintf("all logins as %s (%d)", subject, ended))
+}
+
+func (l idpLogout) endIdPSessions(provider string, logout core.Logout) error {
+	for _, id := range logout.SessionIDs {
+		subject := credential.Subject{IdPSession: provider + ":" + id}
+		if _, err := l.end(subject); err != nil {
 			return err
 		}
-		logins, err := tx.SessionsOfIdPSession(provider + ":" + sessionID)
+		sessions, err := l.tx.SessionsOfIdPSession(subject.IdPSession)
 		if err != nil {
 			return err
 		}
-		for _, session := range logins {
+		for _, session := range sessions {
 			if logout.Subject != "" && session.Identity != provider+":"+logout.Subject {
 				continue
 			}
-			account := session.Person.Account.Subject
-			if _, err := tx.Delete(store.Sessions, account, session.ID); err != nil {
+			subject.Account, subject.ID = session.Person.Account.Subject, session.ID
+			if _, err := l.end(subject); err != nil {
 				return err
 			}
-			if err := record(account, "login "+session.ID); err != nil {
+			if err := l.record(subject.Account, "login "+session.ID); err != nil {
 				return err
 			}
 		}

@@ -15,6 +15,7 @@ import (
 	"github.com/foyer-auth/foyer/core"
 	"github.com/foyer-auth/foyer/host/internal/audit"
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/limit"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/metrics"
 	"github.com/foyer-auth/foyer/host/internal/recheck"
@@ -32,7 +33,7 @@ type Service struct {
 	failures *audit.FailureLog
 	// These limits are this node's own. Guesses are also counted in the database, for all nodes together.
 	addresses *otter.Cache[rateKey, *rate.Limiter]
-	names     keyedMutex
+	names     limit.KeyedMutex
 }
 
 // New returns a service.

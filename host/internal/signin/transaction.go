@@ -138,7 +138,7 @@ func (t *signInTx) signIn(resolved account.Resolved, replaced *credential.Caller
 		detail += ", a new account"
 	}
 	return Outcome{Cookie: secret, SessionID: session.ID, Provider: t.Provider, account: resolved.Account.Subject},
-		t.audit("sign_in", resolved, detail)
+		t.audit(audit.SignIn, resolved, detail)
 }
 
 // replace ends the browser's earlier session, which may be nil. If the same identity has only signed
@@ -174,7 +174,7 @@ func (t *signInTx) signInToSameAccount(resolved account.Resolved, current *crede
 			return Outcome{}, err
 		}
 	}
-	return keepSession(current), t.audit("sign_in", resolved, "login "+kept+" again, as "+resolved.Identity.Subject)
+	return keepSession(current), t.audit(audit.SignIn, resolved, "login "+kept+" again, as "+resolved.Identity.Subject)
 }
 
 func (t *signInTx) link(resolved account.Resolved, current *credential.Caller) (Outcome, error) {
@@ -185,7 +185,7 @@ func (t *signInTx) link(resolved account.Resolved, current *credential.Caller) (
 	if err := linked.Save(t.tx); err != nil {
 		return Outcome{}, err
 	}
-	return keepSession(current), t.audit("identity.linked", linked, linked.Identity.Subject)
+	return keepSession(current), t.audit(audit.IdentityLinked, linked, linked.Identity.Subject)
 }
 
 // linked returns the identity as it would be after a link, or why it cannot be linked.
@@ -200,7 +200,7 @@ func keepSession(current *credential.Caller) Outcome {
 	return Outcome{SessionID: current.SessionID(), account: current.Account.Subject}
 }
 
-func (t *signInTx) audit(action string, resolved account.Resolved, detail string) error {
+func (t *signInTx) audit(action audit.Action, resolved account.Resolved, detail string) error {
 	subject := resolved.Account.Subject
 	return audit.Append(t.tx, t.env, t.visitor.Actor(subject), audit.Event{Action: action, Subject: subject, Detail: detail})
 }

@@ -117,9 +117,15 @@ func TestEachDeletionTakesOnlyWhatItNamesAndIsPublished(t *testing.T) {
 			do             func(*ExclusiveTx)
 			logins, tokens int64
 		}{
-			{func(tx *ExclusiveTx) { equal(t, must(tx.Delete(Sessions, "corp:alice", first.ID)), 1) }, 4, 3},
-			{func(tx *ExclusiveTx) { equal(t, must(tx.DeleteByIdentity(Sessions, linked)), 1) }, 3, 3},
-			{func(tx *ExclusiveTx) { equal(t, must(tx.DeleteAll(Sessions, "corp:alice", kept.ID)), 1) }, 2, 3},
+			{func(tx *ExclusiveTx) {
+				equal(t, must(tx.DeleteCredentials(Sessions, Selection{Account: "corp:alice", ID: first.ID})), 1)
+			}, 4, 3},
+			{func(tx *ExclusiveTx) {
+				equal(t, must(tx.DeleteCredentials(Sessions, Selection{Account: "corp:alice", Identity: linked.Subject})), 1)
+			}, 3, 3},
+			{func(tx *ExclusiveTx) {
+				equal(t, must(tx.DeleteCredentials(Sessions, Selection{Account: "corp:alice", Except: kept.ID})), 1)
+			}, 2, 3},
 			{func(tx *ExclusiveTx) { check(tx.DeleteIdentity(linked)) }, 2, 2},
 			{func(tx *ExclusiveTx) { check(tx.DeleteAccount("corp:alice")) }, 1, 1},
 		} {

@@ -126,19 +126,13 @@ func (b Tx) RotateClientGrant(next ClientGrant) (bool, error) {
 	return rotated == 1, err
 }
 
-// RevokeClientGrants deletes an account's grants, counts them, and queues a logout for the
-// sessions that they began. client and id narrow it, unless they are empty.
-func (tx *ExclusiveTx) RevokeClientGrants(account, client, id string) (int64, error) {
-	const matching = `FROM client_grants
-		WHERE env = $1 AND identity IN (` + identitiesOfAccount + `) AND $3 IN ('', client) AND $4 IN ('', id)`
-	tx.MarkChanged(account)
+// QueueLogoutsOfGrants queues a logout for the clients' sessions that some grants began.
+func (tx *ExclusiveTx) QueueLogoutsOfGrants(s Selection) error {
+	where, args := s.where()
 	_, err := tx.exec(queueLogouts+`
 		AND session IN (SELECT id FROM logins WHERE env = $1 AND identity IN (`+identitiesOfAccount+`))
-		AND (client, sid) IN (SELECT client, sid `+matching+`)`, account, client, id)
-	if err != nil {
-		return 0, err
-	}
-	return tx.exec(`DELETE `+matching, account, client, id)
+		AND (client, sid) IN (SELECT client, sid FROM client_grants`+where+`)`, args...)
+	return err
 }
 
 // MoveClients hands what clients hold of one session to the session that replaces it, so that

@@ -41,17 +41,19 @@ func TestDeletingASessionInAnyWayEndsItsGrantsAndQueuesItsLogouts(t *testing.T) 
 	onBoth(t, func(t *testing.T, open testDatabase) {
 		db := open.node(t)
 		for i, end := range []func(*ExclusiveTx, Session){
-			func(tx *ExclusiveTx, s Session) { must(tx.Delete(Sessions, s.Identity, s.ID)) },
-			func(tx *ExclusiveTx, s Session) { must(tx.DeleteAll(Sessions, s.Identity, "")) },
+			func(tx *ExclusiveTx, s Session) {
+				must(tx.DeleteCredentials(Sessions, Selection{Account: s.Identity, ID: s.ID}))
+			},
+			func(tx *ExclusiveTx, s Session) { must(tx.DeleteCredentials(Sessions, Selection{Account: s.Identity})) },
 			func(tx *ExclusiveTx, s Session) { check(tx.DeleteAccount(s.Identity)) },
-			func(tx *ExclusiveTx, s Session) { equal(t, must(tx.RevokeClientGrants(s.Identity, "", "")), 2) },
+			func(tx *ExclusiveTx, s Session) { equal(t, revokeGrants(tx, Selection{Account: s.Identity}), 2) },
 		} {
 			write(t, db, func(tx *ExclusiveTx) {
 				old := addLogin(tx, addPerson(tx, fmt.Sprint(i)).Account.Subject, time.Hour)
 				bound, offline := addGrant(tx, old, "a", false), addGrant(tx, old, "b", true)
 				session := addLogin(tx, old.Identity, time.Hour)
 				check(tx.MoveClients(old.ID, session))
-				must(tx.Delete(Sessions, old.Identity, old.ID))
+				must(tx.DeleteCredentials(Sessions, Selection{Account: old.Identity, ID: old.ID}))
 				equal(t, must(tx.SessionReplaced(old.ID, session.ID)), true)
 				equal(t, must(tx.ClientGrant(bound.ID)).Session.ExpiresAt, session.ExpiresAt)
 				equal(t, must(tx.ConnectedApps(old.Identity)),
@@ -82,7 +84,7 @@ func TestRevokingOneGrantOrQueueingOneSessionLeavesTheOthers(t *testing.T) {
 				addGrant(tx, session, "a", false)
 				addGrant(tx, session, "b", false)
 			}
-			equal(t, must(tx.RevokeClientGrants("corp:alice", "", "a"+first.ID)), 1)
+			equal(t, revokeGrants(tx, Selection{Account: "corp:alice", ID: "a" + first.ID}), 1)
 		})
 		equal(t, due(t, db), []string{"a" + first.ID})
 		write(t, db, func(tx *ExclusiveTx) { check(tx.QueueLogouts([]string{first.ID})) })
@@ -104,7 +106,7 @@ func TestOneRacerRotatesAGrantOrClaimsALogoutOrAnswersADevice(t *testing.T) {
 		write(t, open.node(t), func(tx *ExclusiveTx) {
 			session := addLogin(tx, addPerson(tx, "alice").Account.Subject, time.Hour)
 			grant = addGrant(tx, session, "a", true)
-			must(tx.Delete(Sessions, session.Identity, session.ID))
+			must(tx.DeleteCredentials(Sessions, Selection{Account: session.Identity, ID: session.ID}))
 			message = must(tx.DueLogouts("a", 1))[0]
 			must(tx.AddDeviceCode(DeviceCode{ID: "d", UserCode: "u"}, 9, 9))
 			equal(t, must(tx.AddDeviceCode(DeviceCode{ID: "e", UserCode: "u"}, 9, 9)), false)
@@ -140,4 +142,9 @@ func TestRacingDeviceCodesStayWithinTheirLimits(t *testing.T) {
 			equal(t, count(t, db, "device_codes"), c.want)
 		}
 	})
+}
+
+func revokeGrants(tx *ExclusiveTx, s Selection) int64 {
+	check(tx.QueueLogoutsOfGrants(s))
+	return must(tx.DeleteCredentials(ClientGrants, s))
 }

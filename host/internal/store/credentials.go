@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"crypto/subtle"
 	"encoding/hex"
+	"fmt"
 	"time"
 
 	"github.com/foyer-auth/foyer/host/internal/identity"
@@ -70,6 +71,9 @@ const (
 	ClientGrants Table = "client_grants"
 )
 
+// CredentialTables lists them, each before those that cascade from it.
+var CredentialTables = []Table{Sessions, Tokens, ClientGrants}
+
 const (
 	credentialColumns = `c.id, c.hash, c.identity, c.created_at, c.expires_at, c.used_at,
 		c.refreshed_at, c.refreshed_config, c.refresh_lease, c.voided_by <> ''`
@@ -104,30 +108,36 @@ func (r Reader) Owner(table Table, id string) (identity.Person, error) {
 		WHERE c.env = $1 AND c.id = $2`, id)
 }
 
-// Delete removes one credential of an account.
-func (tx *ExclusiveTx) Delete(table Table, account, id string) (int64, error) {
-	tx.MarkChanged(account)
-	return tx.exec(`DELETE FROM `+string(table)+` WHERE env = $1 AND id = $2`, id)
+// Selection names some of an account's credentials. Each other field that is set narrows it.
+type Selection struct {
+	// Account is empty for an identity, or a session at an IdP, that has none. Only attempts can be under way for those.
+	Account, Identity string
+	// ID is that of one credential, and Except that of one to spare.
+	ID, Except string
+	// Client applies to grants, and IdPSession, as provider:session, to attempts.
+	Client, IdPSession string
 }
 
-// DeleteAll removes an account's credentials from a table, except the one whose id is except.
-func (tx *ExclusiveTx) DeleteAll(table Table, account, except string) (int64, error) {
-	tx.MarkChanged(account)
-	if err := tx.Void(account); err != nil {
-		return 0, err
+// where returns a condition and its arguments. Each part is written only if it is set, so that the planner takes its index.
+func (s Selection) where() (string, []any) {
+	where, args := " WHERE env = $1 AND identity IN ("+identitiesOfAccount+")", []any{s.Account}
+	if s.ID != "" {
+		where = " WHERE env = $1 AND identity || '' IN (" + identitiesOfAccount + ")"
 	}
-	return tx.exec(`
-		DELETE FROM `+string(table)+`
-		WHERE env = $1 AND identity IN (`+identitiesOfAccount+`) AND id <> $3`, account, except)
+	for _, part := range [][2]string{{"id =", s.ID}, {"id <>", s.Except}, {"identity =", s.Identity}, {"client =", s.Client}} {
+		if part[1] != "" {
+			args = append(args, part[1])
+			where += fmt.Sprintf(" AND %s $%d", part[0], len(args)+1)
+		}
+	}
+	return where, args
 }
 
-// DeleteByIdentity removes one identity's credentials from a table.
-func (tx *ExclusiveTx) DeleteByIdentity(table Table, stored identity.Identity) (int64, error) {
-	tx.MarkChanged(stored.Account)
-	if err := tx.Void(stored.Subject); err != nil {
-		return 0, err
-	}
-	return tx.exec(`DELETE FROM `+string(table)+` WHERE env = $1 AND identity = $2`, stored.Subject)
+// DeleteCredentials is for credential.EndAccess alone.
+func (tx *ExclusiveTx) DeleteCredentials(table Table, s Selection) (int64, error) {
+	tx.MarkChanged(s.Account)
+	where, args := s.where()
+	return tx.exec(`DELETE FROM `+string(table)+where, args...)
 }
 
 // MarkUsed records the last uses of credentials, in milliseconds by id. It needs the exclusive

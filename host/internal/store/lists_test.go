@@ -69,7 +69,7 @@ func benchmarkLists(b *testing.B, db *Store, logins []Session) {
 		}},
 		{"revoke-all", func() error {
 			return db.ExclusiveTx(b.Context(), "prod", func(tx *ExclusiveTx) error {
-				return errorOf(tx.DeleteAll(Tokens, "corp:person-000008", ""))
+				return errorOf(tx.DeleteCredentials(Tokens, Selection{Account: "corp:person-000008"}))
 			})
 		}},
 		{"remove-account", func() error {

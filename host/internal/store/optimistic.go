@@ -28,10 +28,7 @@ func (s *Store) OptimisticTx(ctx context.Context, env string, do func(*Exclusive
 		return err
 	}}
 	err := s.run(ctx, true, func() error {
-		err := do(tx)
-		if err == nil {
-			err = tx.publishChanges()
-		}
+		err := tx.runAll(do)
 		switch {
 		case rec.readErr != nil:
 			return wrap(rec.readErr) // a second try would double the wait in an outage

@@ -26,7 +26,7 @@ func TestPlansMadeForAnEmptySchemaAreDroppedAsItGrows(t *testing.T) {
 			}
 			before := rowsRead()
 			must(tx.Identities("corp:first"))
-			must(tx.DeleteAll(Sessions, "corp:first", ""))
+			must(tx.DeleteCredentials(Sessions, Selection{Account: "corp:first"}))
 			read = rowsRead() - before
 		})
 		return read

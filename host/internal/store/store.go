@@ -104,11 +104,7 @@ func (s *Store) ExclusiveTx(ctx context.Context, env string, do func(*ExclusiveT
 	tx := &ExclusiveTx{}
 	err := s.write(ctx, env, true, func(inner Tx) error {
 		tx.Tx = inner
-		if err := do(tx); err != nil {
-			tx.changed = nil
-			return err
-		}
-		return tx.publishChanges()
+		return tx.runAll(do)
 	})
 	s.notifyChanged(tx)
 	return err
@@ -175,6 +171,22 @@ type ExclusiveTx struct {
 	Tx
 	changed []string
 	voided  bool
+	last    []func() error
+}
+
+// BeforeCommit has do run after the rest of the transaction.
+func (tx *ExclusiveTx) BeforeCommit(do func() error) { tx.last = append(tx.last, do) }
+
+func (tx *ExclusiveTx) runAll(do func(*ExclusiveTx) error) error {
+	err := do(tx)
+	for i := 0; err == nil && i < len(tx.last); i++ {
+		err = tx.last[i]()
+	}
+	if err != nil {
+		tx.changed = nil
+		return err
+	}
+	return tx.publishChanges()
 }
 
 // Now is the present, at the precision that the database keeps.

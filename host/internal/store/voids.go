@@ -1,6 +1,7 @@
 package store
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/foyer-auth/foyer/host/internal/identity"
@@ -26,7 +27,7 @@ func (r Reader) Timestamp() (Timestamp, error) {
 }
 
 // Void makes void the sign-ins and rechecks under way for an identity, or for
-// every identity of an account. The deletions of credentials in bulk call it.
+// every identity of an account.
 func (tx *ExclusiveTx) Void(subject string) error {
 	tx.voided = true
 	_, err := tx.exec(`
@@ -51,24 +52,17 @@ func (r Reader) VoidedSince(since Timestamp, stored identity.Identity, idpSessio
 		stored.Subject, stored.Account, idpSessionKey(idpSession), since.Seq)
 }
 
-// VoidCredentials has credentials refused until they are deleted or restored, and
-// counts them. It takes those of one identity, or of the whole account if identity
-// is empty, except the one whose id is except. change names who may restore them.
-func (tx *ExclusiveTx) VoidCredentials(table Table, account, identity, except, change string) (int64, error) {
-	tx.MarkChanged(account)
-	if err := tx.Void(account); err != nil {
-		return 0, err
-	}
-	return tx.exec(`
-		UPDATE `+string(table)+` SET voided_by = $5
-		WHERE env = $1 AND identity IN (`+identitiesOfAccount+`) AND $3 IN ('', identity) AND id <> $4 AND voided_by = ''`,
-		account, identity, except, change)
+// VoidCredentials has credentials refused until they are deleted or restored, and counts them. change names who may restore them.
+func (tx *ExclusiveTx) VoidCredentials(table Table, s Selection, change string) (int64, error) {
+	tx.MarkChanged(s.Account)
+	where, args := s.where()
+	return tx.exec(fmt.Sprintf(`UPDATE %s SET voided_by = $%d%s AND voided_by = ''`, table, len(args)+2, where), append(args, change)...)
 }
 
 // RestoreCredentials undoes what VoidCredentials did for one change, and counts them.
 func (tx *ExclusiveTx) RestoreCredentials(account, change string) (restored int64, err error) {
 	tx.MarkChanged(account)
-	for _, table := range []Table{Sessions, Tokens, ClientGrants} {
+	for _, table := range CredentialTables {
 		count, err := tx.exec(`
 			UPDATE `+string(table)+` SET voided_by = ''
 			WHERE env = $1 AND identity IN (`+identitiesOfAccount+`) AND voided_by = $3`, account, change)

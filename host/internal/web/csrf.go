@@ -21,7 +21,7 @@ func CheckCSRF(r *http.Request, env *live.Env, app *live.App, caller *credential
 	if safe || !caller.NeedsCSRF() {
 		return nil
 	}
-	if err := checkOrigin(r, env); err != nil {
+	if err := CheckOrigin(r, env); err != nil {
 		return err
 	}
 	given := r.Header.Get("X-CSRF-Token")
@@ -37,8 +37,8 @@ func CheckCSRF(r *http.Request, env *live.Env, app *live.App, caller *credential
 	return nil
 }
 
-// checkOrigin is all that can be checked before there is a session.
-func checkOrigin(r *http.Request, env *live.Env) error {
+// CheckOrigin is all that can be checked before there is a session.
+func CheckOrigin(r *http.Request, env *live.Env) error {
 	if err := env.CrossOrigin.Check(r); err != nil {
 		return errCSRF.Because("%w", err)
 	}

@@ -17,22 +17,22 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/fault"
 )
 
-// decode reads an operation's input from the query, a form or JSON.
-func (r *request) decode(in any) error {
+// Decode reads an operation's input from the query, a form or JSON.
+func (r *Request) Decode(in any) error {
 	if r.R.Method != http.MethodPost {
-		return decodeValues(r.R.URL.Query(), in)
+		return DecodeValues(r.R.URL.Query(), in)
 	}
 	switch mediaType, _, _ := mime.ParseMediaType(r.R.Header.Get("Content-Type")); {
 	case mediaType == "application/json":
 		return decodeJSON(r.R.Body, in)
 	case mediaType == "application/x-www-form-urlencoded":
-		if err := r.parseForm(); err != nil {
+		if err := r.ParseForm(); err != nil {
 			return err
 		}
 		form := maps.Clone(r.R.PostForm)
 		form.Del(csrfField)
 		form.Del("back")
-		return decodeValues(form, in)
+		return DecodeValues(form, in)
 	case r.R.ContentLength == 0:
 		return nil
 	}
@@ -65,8 +65,8 @@ func unknownField(name string) error {
 	return fault.Invalid(name[:min(len(name), 64)], "There is no such field. If the body is JSON, send it as application/json.")
 }
 
-// decodeValues fills a struct by its json tags.
-func decodeValues(values url.Values, in any) error {
+// DecodeValues fills a struct by its json tags.
+func DecodeValues(values url.Values, in any) error {
 	target := reflect.ValueOf(in).Elem()
 	fields := map[string]reflect.Value{}
 	for _, field := range reflect.VisibleFields(target.Type()) {
@@ -118,6 +118,25 @@ func setField(field reflect.Value, given []string) error {
 		return err
 	default:
 		field.SetString(given[0])
+	}
+	return nil
+}
+
+var errTooLarge = fault.New(http.StatusRequestEntityTooLarge, "too_large", "The request is larger than 1 MiB.")
+
+// bodyFault explains a body that could not be read.
+func bodyFault(err error) error {
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+		return errTooLarge
+	}
+	// The cause is left out: it may quote a password.
+	return fault.Invalid("", "The request is malformed.")
+}
+
+// ParseForm explains a form that cannot be read.
+func (r *Request) ParseForm() error {
+	if err := r.R.ParseForm(); err != nil {
+		return bodyFault(err)
 	}
 	return nil
 }

@@ -85,7 +85,7 @@ func TestExplainAgreesWithTheGateway(t *testing.T) {
 		for _, request := range []string{"GET /", "GET /edit/", "POST /edit/", "POST /x/..%2fEDIT/", "GET /open/a", "GET /open/lan/"} {
 			for _, browser.Address = range []string{"192.0.2.9", "198.51.100.1"} {
 				method, path, _ := strings.Cut(request, " ")
-				explained, err := n.Operator().Explain(t.Context(),
+				explained, err := n.Operator().Explain(t.Context(), n.Live.Current().Hosts,
 					account.ExplainRequest{Subject: subject, URL: nodetest.Wiki + path, Method: method, Address: browser.Address})
 				nodetest.Must(t, err)
 				failed := slices.ContainsFunc(explained.Checks, func(c access.Check) bool { return !c.Passed })

@@ -11,33 +11,25 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/reply"
 )
 
-// getOnce is the method of a GET route that spends a state or a code. The route
-// refuses HEAD, so that a link checker cannot spend one.
-const getOnce = "GET, but not HEAD"
-
-// route is one method of one [http.ServeMux] path. The wildcard {provider} must
-// name a provider of the environment.
-type route struct {
-	method, path string
-	handle       handler
-}
-
-type handler func(*request) error
-
 type requestKey struct{}
 
 var errNoRoute = fault.NotFound("There is nothing at this address.")
 
-func (handle handler) ServeHTTP(_ http.ResponseWriter, routed *http.Request) {
-	r := routed.Context().Value(requestKey{}).(*request)
-	if id := routed.PathValue("provider"); id != "" {
-		if r.provider = r.Env.Provider(id); r.provider == nil {
-			r.refuse(errNoRoute)
-			return
+// serveRoute answers with a route, or with a refusal in that route's form.
+func serveRoute(route Route, handle Handler) http.HandlerFunc {
+	return func(_ http.ResponseWriter, routed *http.Request) {
+		r := routed.Context().Value(requestKey{}).(*Request)
+		r.route, r.WantsJSON = &route, r.WantsJSON || route.JSON
+		err := error(errNoRoute)
+		id := routed.PathValue("provider")
+		if r.Provider = r.Env.Provider(id); id == "" || r.Provider != nil {
+			err = handle(r)
 		}
-	}
-	if err := handle(r); err != nil {
-		r.refuse(err)
+		if err != nil && route.Refuse != nil {
+			route.Refuse(r, err)
+		} else if err != nil {
+			r.Fail(err)
+		}
 	}
 }
 
@@ -49,46 +41,44 @@ type router struct {
 	firstSegments map[string]bool
 }
 
-func newRouter(routes []route) *router {
+func newRouter(routes []Route) *router {
 	router := &router{mux: http.NewServeMux(), firstSegments: map[string]bool{}}
 	methods := map[string][]string{}
-	var refuseHead []string
 	for _, route := range routes {
-		if route.method == getOnce {
-			route.method, refuseHead = http.MethodGet, append(refuseHead, route.path)
+		method, _, _ := strings.Cut(route.Method, ",") // as in GetOnce
+		router.mux.Handle(method+" "+route.Path, serveRoute(route, func(r *Request) error {
+			if r.R.ContentLength > reply.MaxBody {
+				return errTooLarge
+			}
+			return route.run(r)
+		}))
+		router.firstSegments[firstSegment(route.Path)] = true
+		methods[route.Path] = append(methods[route.Path], method)
+	}
+	seen := map[string]bool{}
+	for _, route := range routes {
+		wrongMethod := serveRoute(route, refuseMethod(methods[route.Path]))
+		if !seen[route.Path] {
+			seen[route.Path] = true
+			router.mux.Handle(route.Path, wrongMethod)
 		}
-		router.mux.Handle(route.method+" "+route.path, limitBody(route.handle))
-		router.firstSegments[firstSegment(route.path)] = true
-		methods[route.path] = append(methods[route.path], route.method)
+		if route.Method == GetOnce {
+			router.mux.Handle("HEAD "+route.Path, wrongMethod)
+		}
 	}
-	for path, allowed := range methods {
-		router.mux.Handle(path, refuseMethod(allowed))
-	}
-	for _, path := range refuseHead {
-		router.mux.Handle("HEAD "+path, refuseMethod(methods[path]))
-	}
-	router.mux.Handle("/", handler(func(*request) error { return errNoRoute }))
+	router.mux.Handle("/", serveRoute(Route{}, func(*Request) error { return errNoRoute }))
 	return router
 }
 
-func limitBody(handle handler) handler {
-	return func(r *request) error {
-		if r.R.ContentLength > reply.MaxBody {
-			return errTooLarge
-		}
-		return handle(r)
-	}
-}
-
-func refuseMethod(methods []string) handler {
+func refuseMethod(methods []string) Handler {
 	allowed := strings.Join(slices.Sorted(slices.Values(methods)), ", ")
-	return func(r *request) error {
+	return func(r *Request) error {
 		r.W.Header().Set("Allow", allowed)
 		return fault.New(http.StatusMethodNotAllowed, "method_not_allowed", "This address takes only %s.", allowed)
 	}
 }
 
-func (router *router) serve(r *request, path string) {
+func (router *router) serve(r *Request, path string) {
 	ctx := context.WithValue(context.Background(), requestKey{}, r)
 	router.mux.ServeHTTP(r.W, muxRequest(r.R.Method, path).WithContext(ctx))
 }

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/foyer-auth/foyer/host/internal/account"
 	"github.com/foyer-auth/foyer/host/internal/nodetest"
+	"github.com/foyer-auth/foyer/host/internal/users"
 )
 
 const usersURL = nodetest.Base + "/admin/users"
@@ -55,7 +55,7 @@ func TestAnEditReachesSessionsAndTokensAtOnce(t *testing.T) {
 func TestAnEditThatFailsHalfWayLeavesNoRemovedGroup(t *testing.T) {
 	n := nodetest.New(t)
 	addDave(signInAdmin(n))
-	dave, edit := n.SignIn("staff:dave"), account.UserEdit{Groups: &[]string{"b", "c"}}
+	dave, edit := n.SignIn("staff:dave"), users.UserEdit{Groups: &[]string{"b", "c"}}
 	n.IdP("staff").BeforeAnswer("EditUser", func() { n.Intercept(nodetest.FailWrites) })
 	_, err := n.Operator().EditUser(t.Context(), "", "dave", edit)
 	if n.Intercept(nil); err == nil || !slices.Equal(dave.Me().Groups, []string{"staff:b"}) {
@@ -139,7 +139,7 @@ func TestOfTwoUsesOfAnInvitationAtOnceOneSetsThePassword(t *testing.T) {
 func TestAnAdminCannotTakeAwayTheirOwnLastWayIn(t *testing.T) {
 	n := nodetest.New(t)
 	operator := n.Operator()
-	_, err := operator.AddUser(t.Context(), "", account.User{Username: "root", Groups: []string{"admins"}}, "password")
+	_, err := operator.AddUser(t.Context(), "", users.User{Username: "root", Groups: []string{"admins"}}, "password")
 	nodetest.Must(t, err)
 	root, granted := n.SignIn("staff:root"), n.SignIn("corp:granted")
 	nodetest.Must(t, operator.Grant(t.Context(), "corp:granted", "admin"))
