@@ -7,33 +7,34 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 )
 
 const (
 	// refusalMemory is how long a refusal counts towards the delay.
 	refusalMemory = 3 * time.Hour
-	// maxParallelTries bounds what one node can have refused at once, when a good credential turns bad.
-	maxParallelTries = 2
-	// A lock expires by itself in case its process has ended.
-	tryLockTTL  = 15 * time.Second
+	// acceptanceMemory is how long a credential is known to be good after the server has accepted it.
+	acceptanceMemory = time.Minute
+	// tryLockTTL is the longest that a stalled try holds up the next.
+	tryLockTTL  = 3 * time.Second
 	tryLockPoll = 50 * time.Millisecond
 	// backoffStorageLimit keeps a stalled database from using up the time of a call.
 	backoffStorageLimit = 2 * time.Second
 )
 
 // RefusalDelay is how long to leave a credential alone after a server has refused it that many times.
+// The first delay is short, in case the account was still being set up.
 //
 // Active Directory forgets failures only once its window, commonly 30 minutes, has passed since the
 // last one. So the delay exceeds that window while the count is still below the common limit of 5.
 func RefusalDelay(refusals int) time.Duration {
 	switch {
 	case refusals <= 1:
-		return 2 * time.Minute
+		return 10 * time.Second
 	case refusals == 2:
+		return 2 * time.Minute
+	case refusals == 3:
 		return 10 * time.Minute
 	}
 	return 40 * time.Minute
@@ -48,168 +49,177 @@ type Backoff struct {
 	logger  *slog.Logger
 	// config is a digest of the Config. It could confirm a guessed password, so it is never part of a key.
 	config string
+	// local holds this process's lock, which works while the storage is down, and spares it most polls.
+	local MemoryStorage
 
-	slots chan struct{}
-	// accepted is whether the server's last answer to this process was yes.
-	accepted atomic.Bool
-
-	mu sync.Mutex
-	// unsaved holds the refusals while the latest could not be stored.
-	unsaved []refusal
+	mu         sync.Mutex
+	acceptedAt time.Time
+	// refused is the latest refusal of this Config. It still holds if the storage fails, or if a node
+	// with another Config replaces the stored one.
+	refused refusal
 }
 
-// refusal is stored as JSON. Those of every Config count, since a server counts by account.
+// refusal is stored as JSON.
 type refusal struct {
-	Config string    `json:"config"`
-	At     time.Time `json:"at"`
+	Config string `json:"config"`
+	// Count is the refusals since the last success. Those of every Config count, since a server counts by account.
+	Count  int       `json:"count"`
 	Until  time.Time `json:"until"`
 	Reason string    `json:"reason"`
 }
 
 // NewBackoff guards the credential in the named option. It uses the storage keys under "backoff/".
 func NewBackoff(inst Instance, option string) *Backoff {
-	return &Backoff{
-		option: option, storage: inst.Storage, logger: inst.Logger,
-		config: fmt.Sprintf("%x", sha256.Sum256(inst.Config)), slots: make(chan struct{}, maxParallelTries),
-	}
+	return &Backoff{option: option, storage: inst.Storage, logger: inst.Logger, config: fmt.Sprintf("%x", sha256.Sum256(inst.Config))}
 }
 
 // Try calls present, unless [Backoff.Check] fails. present sends the credential, and returns
 // [ErrMisconfigured] if the server refuses it. Any other error starts no delay.
 //
-// Calls wait for each other, so present should do nothing else. It must not send anything that a
-// visitor chose: whoever can provoke a refusal can stop the provider for everyone.
+// Unless the credential was accepted within the last minute, calls on all nodes take turns, so present
+// should do nothing else. It must not send anything that a visitor chose: whoever can provoke a refusal
+// can stop the provider for everyone.
 func (b *Backoff) Try(ctx context.Context, present func() error) error {
-	select {
-	case b.slots <- struct{}{}:
-		defer func() { <-b.slots }()
-	case <-ctx.Done():
-		return b.waitError(ctx)
-	}
-	if !b.accepted.Load() {
-		// Check first, so that calls during a delay write nothing.
-		if err := b.Check(ctx); err != nil {
-			return err
-		}
-		unlock, err := b.lock(ctx)
-		if err != nil {
-			return err
-		}
-		defer unlock()
-	}
-	if err := b.Check(ctx); err != nil {
+	refusals, err := b.check(ctx)
+	if err != nil {
 		return err
 	}
-	err := present()
+	if !b.isKnownGood() {
+		for _, storage := range []Storage{&b.local, b.storage} {
+			unlock, err := b.lock(ctx, storage)
+			if err != nil {
+				return err
+			}
+			defer unlock()
+		}
+		if refusals, err = b.check(ctx); err != nil {
+			return err
+		}
+	}
+	err = present()
 	switch {
 	case errors.Is(err, ErrMisconfigured):
-		b.accepted.Store(false)
-		return b.delayError(b.recordRefusal(ctx, err))
-	case err == nil && !b.accepted.Swap(true):
-		b.forgetRefusals(ctx)
+		// The count is from before the try, so tries that were under way together count once.
+		b.recordRefusal(ctx, refusals+1, err)
+	case err == nil:
+		b.recordSuccess(ctx, refusals)
 	}
 	return err
 }
 
 // Check returns [ErrMisconfigured], with the server's reason, while the credential is to be left alone.
 func (b *Backoff) Check(ctx context.Context) error {
+	_, err := b.check(ctx)
+	return err
+}
+
+// check also returns the number of refusals since the last success.
+func (b *Backoff) check(ctx context.Context) (refusals int, err error) {
 	stored := b.load(ctx)
 	b.mu.Lock()
-	defer b.mu.Unlock()
-	for _, r := range slices.Backward(slices.Concat(stored, b.unsaved)) {
-		if r.Config == b.config && time.Now().Before(r.Until) {
-			b.accepted.Store(false)
-			return b.delayError(r)
-		}
+	if stored.Config == b.config && stored.Until.After(b.refused.Until) {
+		b.refused = stored
 	}
-	return nil
+	if time.Since(b.refused.Until) > refusalMemory {
+		b.refused = refusal{}
+	}
+	refusals = max(stored.Count, b.refused.Count)
+	b.mu.Unlock()
+	return refusals, b.delayError()
 }
 
-func (b *Backoff) delayError(r refusal) error {
+// delayError is nil unless this process knows of a delay that has not ended.
+func (b *Backoff) delayError() error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if !time.Now().Before(b.refused.Until) {
+		return nil
+	}
 	return Misconfiguredf("%s; %s is not tried again before %s, unless the provider's config is edited",
-		r.Reason, b.option, r.Until.UTC().Format(time.RFC3339))
+		b.refused.Reason, b.option, b.refused.Until.UTC().Format(time.RFC3339))
 }
 
-func (b *Backoff) waitError(ctx context.Context) error {
-	return Unavailablef("waiting for the server to answer an earlier use of %s: %w", b.option, ctx.Err())
+func (b *Backoff) isKnownGood() bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.refused.Count == 0 && time.Since(b.acceptedAt) < acceptanceMemory
 }
 
-// lock lets one call at a time, on any node, try a credential that is not known to be good.
-// If the storage fails, the call goes ahead without the lock.
-func (b *Backoff) lock(ctx context.Context) (unlock func(), err error) {
+// lock waits for a turn to try the credential. It returns without the lock once another try has shown
+// whether the credential is good, or if the storage fails.
+func (b *Backoff) lock(ctx context.Context, storage Storage) (unlock func(), err error) {
 	key := b.key("lock")
-	for {
+	for !b.isKnownGood() && b.delayError() == nil {
+		expires := time.Now().Add(tryLockTTL)
 		limited, cancel := storageContext(ctx)
-		locked, err := b.storage.PutIfAbsent(limited, key, []byte{1}, tryLockTTL)
+		locked, err := storage.PutIfAbsent(limited, key, []byte{1}, tryLockTTL)
 		cancel()
 		if locked {
 			return func() {
-				limited, cancel := storageContext(ctx)
-				defer cancel()
-				b.warn(b.storage.Delete(limited, key))
+				// A lock that has expired may be another call's by now.
+				if time.Now().Before(expires) {
+					b.delete(ctx, storage, key)
+				}
 			}, nil
 		}
 		if err != nil {
 			b.warn(err)
-			return func() {}, nil
+			break
 		}
 		select {
 		case <-time.After(tryLockPoll):
 		case <-ctx.Done():
-			return nil, b.waitError(ctx)
+			return nil, Unavailablef("waiting for the server to answer an earlier use of %s: %w", b.option, ctx.Err())
 		}
 	}
+	return func() {}, nil
 }
 
-func (b *Backoff) recordRefusal(ctx context.Context, cause error) refusal {
+func (b *Backoff) recordRefusal(ctx context.Context, count int, cause error) {
 	b.mu.Lock()
-	defer b.mu.Unlock()
-	refusals, now := b.unsaved, time.Now()
-	if refusals == nil {
-		refusals = b.load(ctx)
-	}
-	refusals = slices.DeleteFunc(refusals, func(r refusal) bool { return now.Sub(r.At) > refusalMemory })
-	latest := refusal{Config: b.config, At: now, Until: now.Add(RefusalDelay(len(refusals) + 1)), Reason: fmt.Sprintf("%.500s", cause)}
-	refusals = append(refusals, latest)
-	b.unsaved = nil
-	if !b.save(ctx, refusals) {
-		b.unsaved = refusals
-	}
-	return latest
-}
+	// A slow try must not undo the refusals of later ones.
+	count = max(count, b.refused.Count)
+	latest := refusal{Config: b.config, Count: count, Until: time.Now().Add(RefusalDelay(count)), Reason: fmt.Sprintf("%.500s", cause)}
+	b.refused = latest
+	b.mu.Unlock()
 
-// forgetRefusals keeps those of other Configs, which nodes that have yet to reload may still have.
-func (b *Backoff) forgetRefusals(ctx context.Context) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.unsaved = nil
-	stored := b.load(ctx)
-	if others := slices.DeleteFunc(stored, func(r refusal) bool { return r.Config == b.config }); len(others) < len(stored) {
-		b.save(ctx, others)
-	}
-}
-
-func (b *Backoff) load(ctx context.Context) []refusal {
 	ctx, cancel := storageContext(ctx)
 	defer cancel()
-	var refusals []refusal
-	value, found, err := b.storage.Get(ctx, b.key("refusals"))
-	if found {
-		err = json.Unmarshal(value, &refusals)
-	}
-	b.warn(err)
-	return refusals
-}
-
-func (b *Backoff) save(ctx context.Context, refusals []refusal) (saved bool) {
-	ctx, cancel := storageContext(ctx)
-	defer cancel()
-	value, err := json.Marshal(refusals)
+	value, err := json.Marshal(latest)
 	if err == nil {
-		err = b.storage.Put(ctx, b.key("refusals"), value, refusalMemory)
+		err = b.storage.Put(ctx, b.key("refusal"), value, refusalMemory)
 	}
 	b.warn(err)
-	return err == nil
+}
+
+// recordSuccess forgets the refusals that came before the try, as the server does.
+func (b *Backoff) recordSuccess(ctx context.Context, refusals int) {
+	b.mu.Lock()
+	isRefusedSince := b.refused.Count > refusals
+	if !isRefusedSince {
+		b.acceptedAt, b.refused = time.Now(), refusal{}
+	}
+	b.mu.Unlock()
+	if refusals > 0 && !isRefusedSince {
+		b.delete(ctx, b.storage, b.key("refusal"))
+	}
+}
+
+func (b *Backoff) load(ctx context.Context) (stored refusal) {
+	ctx, cancel := storageContext(ctx)
+	defer cancel()
+	value, found, err := b.storage.Get(ctx, b.key("refusal"))
+	if found {
+		err = json.Unmarshal(value, &stored)
+	}
+	b.warn(err)
+	return stored
+}
+
+func (b *Backoff) delete(ctx context.Context, storage Storage, key string) {
+	ctx, cancel := storageContext(ctx)
+	defer cancel()
+	b.warn(storage.Delete(ctx, key))
 }
 
 func (b *Backoff) key(name string) string { return "backoff/" + b.option + "/" + name }

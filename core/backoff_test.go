@@ -59,20 +59,108 @@ func TestBusyNodesThatKeepRestartingNeverLockTheAccountOut(t *testing.T) {
 		for start := time.Now(); time.Since(start) < 6*time.Hour; time.Sleep(time.Minute) {
 			server.burst(t.Context(), newBackoff(storage, "a"), newBackoff(storage, "a"), newBackoff(storage, "a"))
 		}
-		if server.max != 3 || server.tries != 11 {
+		if server.max != 4 || server.tries != 12 {
 			t.Errorf("%d tries, and up to %d failures on the account's record", server.tries, server.max)
 		}
 	})
 }
 
-func TestAPasswordThatTurnsBadUnderLoadIsRefusedAtMostTwice(t *testing.T) {
+func TestAGoodCredentialDoesNotQueue(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		node, server := newBackoff(&core.MemoryStorage{}, "a"), &lockoutServer{}
+		// The first burst waits for one answer.
+		for _, limit := range []time.Duration{250 * time.Millisecond, 100 * time.Millisecond} {
+			start := time.Now()
+			server.burst(t.Context(), node)
+			if took := time.Since(start); took > limit {
+				t.Errorf("a burst took %v, want at most %v", took, limit)
+			}
+		}
+	})
+}
+
+func TestStalledTriesHoldUpOthersOnlyBriefly(t *testing.T) {
+	for isKnownGood, limit := range map[bool]time.Duration{true: 100 * time.Millisecond, false: 7 * time.Second} {
+		synctest.Test(t, func(t *testing.T) {
+			node, server := newBackoff(&core.MemoryStorage{}, "a"), &lockoutServer{}
+			if isKnownGood {
+				server.burst(t.Context(), node)
+			}
+			for range 2 {
+				go func() { _ = node.Try(t.Context(), func() error { <-t.Context().Done(); return core.ErrUnavailable }) }()
+			}
+			synctest.Wait()
+			ctx, cancel := context.WithTimeout(t.Context(), limit)
+			defer cancel()
+			if err := node.Try(ctx, server.present); err != nil {
+				t.Errorf("known good %v: %v", isKnownGood, err)
+			}
+		})
+	}
+}
+
+func TestAPasswordThatTurnedBadInAQuietTimeIsRefusedOnce(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		node, server := newBackoff(&core.MemoryStorage{}, "a"), &lockoutServer{}
 		server.burst(t.Context(), node)
+		time.Sleep(time.Minute)
 		server.answer = errRefused
 		server.burst(t.Context(), node)
-		if server.tries != 12 {
-			t.Errorf("%d tries, want 10 good ones and 2 more", server.tries)
+		if server.failures != 1 {
+			t.Errorf("%d failures", server.failures)
+		}
+	})
+}
+
+func TestRefusalsOfTriesUnderWayTogetherCostOneShortDelay(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		storage, server := &core.MemoryStorage{}, &lockoutServer{}
+		a, b := newBackoff(storage, "a"), newBackoff(storage, "a")
+		server.burst(t.Context(), a, b)
+		server.answer = errRefused
+		server.burst(t.Context(), a, b)
+		if server.failures < 2 || a.Check(t.Context()) == nil {
+			t.Fatalf("%d failures, and then %v", server.failures, a.Check(t.Context()))
+		}
+		time.Sleep(10 * time.Second)
+		if err := errors.Join(a.Check(t.Context()), b.Check(t.Context())); err != nil {
+			t.Error(err)
+		}
+	})
+}
+
+func TestALateSuccessDoesNotUndoARefusal(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		node := newBackoff(&core.MemoryStorage{}, "a")
+		(&lockoutServer{}).burst(t.Context(), node)
+		_ = node.Try(t.Context(), func() error {
+			_ = node.Try(t.Context(), func() error { return errRefused })
+			return nil
+		})
+		if node.Check(t.Context()) == nil {
+			t.Error("there is no delay")
+		}
+	})
+}
+
+func TestASuccessForgetsTheRefusalsOfEveryConfig(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		storage, server := &core.MemoryStorage{}, &lockoutServer{answer: errRefused}
+		for _, config := range []string{"typo", "next"} {
+			server.burst(t.Context(), newBackoff(storage, config))
+		}
+		server.answer = nil
+		server.burst(t.Context(), newBackoff(storage, "right"))
+
+		server.answer = errRefused
+		node := newBackoff(storage, "next")
+		// The refusal itself promises no delay, since "foyer check" keeps none.
+		if err := node.Try(t.Context(), server.present); server.failures != 3 || err.Error() != "wrong password" {
+			t.Errorf("an edit back gave %v, after %d failures", err, server.failures)
+		}
+		time.Sleep(core.RefusalDelay(1))
+		if err := node.Check(t.Context()); err != nil {
+			t.Error(err)
 		}
 	})
 }
@@ -80,12 +168,13 @@ func TestAPasswordThatTurnsBadUnderLoadIsRefusedAtMostTwice(t *testing.T) {
 func TestAnEditIsTriedAtOnceAndDoesNotReleaseNodesThatLackIt(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		storage, server := &core.MemoryStorage{}, &lockoutServer{answer: errRefused}
-		server.burst(t.Context(), newBackoff(storage, "old"))
+		old := newBackoff(storage, "old")
+		server.burst(t.Context(), old)
 		server.answer = nil
 		if err := newBackoff(storage, "new").Try(t.Context(), server.present); err != nil {
 			t.Errorf("after the edit: %v", err)
 		}
-		err := newBackoff(storage, "old").Try(t.Context(), server.present)
+		err := old.Try(t.Context(), server.present)
 		if !errors.Is(err, core.ErrMisconfigured) || !strings.HasPrefix(err.Error(), "wrong password; password is not tried again before") {
 			t.Errorf("without the edit: %v", err)
 		}
@@ -136,10 +225,11 @@ func TestWithoutStorageANodeStillWorksAndStillBacksOff(t *testing.T) {
 			t.Fatal(err)
 		}
 		server.answer = errRefused
+		time.Sleep(time.Hour)
 		for start := time.Now(); time.Since(start) < time.Hour; time.Sleep(10 * time.Second) {
-			_ = node.Try(t.Context(), server.present)
+			server.burst(t.Context(), node)
 		}
-		if server.max != 3 {
+		if server.max != 4 {
 			t.Errorf("up to %d failures on the account's record", server.max)
 		}
 	})

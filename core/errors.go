@@ -20,6 +20,8 @@ var (
 	// ErrUnavailable means that the IdP cannot be reached or is failing.
 	ErrUnavailable = errors.New("unavailable")
 	// ErrMisconfigured is an outage that waiting will not end: the IdP refuses the provider's own settings.
+	// After it the host waits up to 40 minutes ([RefusalDelay]) before it configures or probes again, so do not
+	// use it for a failure that may pass.
 	ErrMisconfigured = fmt.Errorf("%w: the sign-in is set up wrongly", ErrUnavailable)
 )
 
