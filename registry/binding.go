@@ -22,7 +22,7 @@ const (
 // retrySchedule spaces out the repeats of a failed Configure or Probe.
 type retrySchedule struct{ outages, refusals int }
 
-// next returns minutes after a refusal: the call may have sent a password, and repeats would lock its account.
+// next waits longer after a refusal: the call may have sent a password, and repeats would lock its account.
 func (s *retrySchedule) next(err error) time.Duration {
 	if errors.Is(err, core.ErrMisconfigured) {
 		s.refusals++
@@ -204,12 +204,33 @@ func (p *Provider) startProbing(delay time.Duration) bool {
 	if p.bound == nil || p.registry.options.NoProbe || !p.description.Can(core.CanProbe) {
 		return false
 	}
-	if !p.probing {
-		p.probing = true
-		ctx, bound := p.ctx, p.bound
+	if p.cancelProbing == nil {
+		ctx, cancel := context.WithCancel(p.ctx)
+		bound := p.bound
+		p.cancelProbing = cancel
 		p.supervisor.tasks.Go(func() { p.probe(ctx, bound, delay) })
 	}
 	return true
+}
+
+// stopProbing needs the caller to hold mu.
+func (p *Provider) stopProbing() {
+	if p.cancelProbing != nil {
+		p.cancelProbing()
+		p.cancelProbing = nil
+	}
+}
+
+// recordSignIn ends the long wait after a refused probe, since the settings work. No other call shows
+// that: a plugin may answer those without its IdP.
+func (p *Provider) recordSignIn() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if errors.Is(p.probeErr, core.ErrMisconfigured) {
+		p.logger().Info("identity provider is available")
+		p.probeErr = nil
+		p.stopProbing()
+	}
 }
 
 // probe tries until the IdP answers. A healthy provider is not probed again.
@@ -243,7 +264,7 @@ func (p *Provider) probeOnce(ctx context.Context, bound *binding) error {
 	}
 }
 
-// recordProbe stores a probe's result. It returns false if the provider has left that process.
+// recordProbe stores a probe's result. It returns false if probing has been stopped.
 func (p *Provider) recordProbe(ctx context.Context, err error) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -258,8 +279,10 @@ func (p *Provider) recordProbe(ctx context.Context, err error) bool {
 	}
 	if err != nil {
 		p.lastErr, p.lastErrAt = err, time.Now()
+	} else {
+		p.stopProbing()
 	}
-	p.probeErr, p.probing = err, err != nil
+	p.probeErr = err
 	closeOnce(p.tried)
 	return true
 }

@@ -34,12 +34,16 @@ func (p *Provider) LoginURL(ctx context.Context, state core.State) (core.Login, 
 // HandleCallback implements [core.Provider]. Once sent it is never sent again,
 // since it spends a one-time code.
 func (p *Provider) HandleCallback(ctx context.Context, cb core.Callback, state core.State) (core.Identity, error) {
-	return call[core.Identity]{
+	id, err := call[core.Identity]{
 		name:      "HandleCallback",
 		send:      func(ctx context.Context, b *binding) (core.Identity, error) { return b.HandleCallback(ctx, cb, state) },
 		check:     checkIdentity,
 		checkNext: func(next core.Login) error { return checkStep(p.spec.Instance, next) },
 	}.run(ctx, p)
+	if err == nil {
+		p.recordSignIn()
+	}
+	return id, err
 }
 
 // Probe implements [core.Prober].

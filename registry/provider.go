@@ -68,12 +68,13 @@ type Provider struct {
 	ctx       context.Context
 	cancel    context.CancelFunc
 	calls     int
-	probing   bool
 	probeErr  error
 	lastErr   error
 	lastErrAt time.Time
 	closing   bool // takes no new calls
 	closed    bool // takes no new process
+	// cancelProbing is set while the provider is being probed.
+	cancelProbing context.CancelFunc
 }
 
 func newProvider(r *Registry, spec Spec) *Provider {
@@ -176,7 +177,8 @@ func (p *Provider) detach() {
 	if p.cancel != nil {
 		p.cancel()
 	}
-	p.bound, p.probing = nil, false
+	p.bound = nil
+	p.stopProbing()
 }
 
 // setConfigured records the outcome of an attempt to configure. The caller holds mu.

@@ -109,6 +109,28 @@ func TestRefusedSettingsAreNotRetriedAsAnOutageIs(t *testing.T) {
 	}
 }
 
+func TestASignInEndsTheWaitAfterARefusedProbe(t *testing.T) {
+	r, _ := serving(t, Options{})
+	p := r.open(`{"subject": "ann", "fail": "Probe", "refused": true}`)
+	r.wantError(p.Tried(t.Context()), "wrong password")
+	_, err := p.LoginURL(t.Context(), core.State{})
+	r.must(err)
+	_, err = ask(p, "deny", "no")
+	r.wantError(err, "no")
+	r.wantError(p.Status().Err, "wrong password")
+
+	r.servedBy(p, "1")
+	r.must(p.Status().Err)
+
+	_, err = ask(p, "outage-subject", "")
+	r.wantError(err, "down")
+	faultAt := time.Now()
+	r.eventually("a later fault is probed", func() bool { return !p.Status().Available })
+	if waited := time.Since(faultAt); waited > core.RefusalDelay(1)/2 {
+		t.Errorf("the probe came after %v", waited)
+	}
+}
+
 func TestNoProbeLeavesTheIdPAlone(t *testing.T) {
 	r := newRig(t, Options{NoProbe: true})
 	r.install("1")
