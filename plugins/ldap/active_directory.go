@@ -32,7 +32,7 @@ func (p *provider) findInDomain(conn *ldap.Conn, account, domain string) (*ldap.
 		return nil, nil
 	}
 	filter := "(&" + p.config.UserFilter + "(sAMAccountName={username}))"
-	entry, err := p.search(conn, p.config.BaseDN, ldap.ScopeWholeSubtree, expandFilter(filter, account, ""))
+	entry, err := p.search(conn, p.config.BaseDN, ldap.ScopeWholeSubtree, expandFilter(filter, account, ""), logonNames...)
 	if entry == nil || !strings.EqualFold(domainOf(entry.DN), domainOf(root)) {
 		return nil, err
 	}

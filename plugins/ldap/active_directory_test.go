@@ -25,6 +25,7 @@ func TestActiveDirectory(t *testing.T) {
 	t.Run("a reason is told only after a right password", s.testReasons)
 	t.Run("no filter makes a present person look gone", s.testFilters)
 	t.Run("a wrong bind_password does not lock its account", s.testWrongBindPassword)
+	t.Run("guesses do not lock the bind account", s.testGuessesAtBindAccount)
 	t.Run("a lockout looks like a wrong password", s.testLockout)
 }
 
@@ -143,7 +144,10 @@ func (s samba) testFilters(t *testing.T) {
 	dn := s.addUser("filtered")
 	s.replace(dn, "displayName", "Zoe Quill")
 	s.replace(dn, "mail", "zq@example.com")
+	s.addGroup("first", dn)
+	s.addGroup("zq-vpn", dn)
 	for filter, name := range map[string]string{
+		"(memberOf=CN={username}-vpn, OU=groups," + corp + ")": "zq",
 		"(anr={username})":                                         "Zoe Qu",
 		"(sAMAccountName>={username})":                             "filtered",
 		"(sAMAccountName=*{username}*)":                            "ilter",
@@ -174,6 +178,26 @@ func (s samba) testWrongBindPassword(t *testing.T) {
 	account := must(searchOne(s.admin, dn, ldap.ScopeBaseObject, "(objectClass=*)", "badPwdCount"))
 	wantEqual(t, account.GetAttributeValue("badPwdCount"), "1")
 	wantEqual(t, s.build(t, options{"bind_dn": "service@corp.test"}).Probe(t.Context()), nil)
+}
+
+func (s samba) testGuessesAtBindAccount(t *testing.T) {
+	dn := s.addUser("searcher")
+	s.replace(dn, "userPrincipalName", "namesake@example.com")
+	namesake := s.addUser("namesake")
+	s.replace(corp, "lockoutThreshold", "50")
+	defer s.replace(corp, "lockoutThreshold", "0")
+	failuresAfterGuess := func(p *provider, name, dn string) string {
+		subject := s.signIn(t, p, name).Subject
+		_, err := p.HandleCallback(t.Context(), form(name, "wrong"), core.State{})
+		wantEqual(t, err, core.WrongPassword(subject))
+		return must(searchOne(s.admin, dn, ldap.ScopeBaseObject, "(objectClass=*)", "badPwdCount")).GetAttributeValue("badPwdCount")
+	}
+	for _, bindDN := range []string{strings.ToLower(dn), `corp\Searcher`, "searcher@CORP.test", "namesake@example.com"} {
+		p := s.build(t, options{"bind_dn": bindDN})
+		wantEqual(t, failuresAfterGuess(p, "searcher", dn), "0")
+		wantEqual(t, failuresAfterGuess(p, `CORP\searcher`, dn), "0")
+		wantEqual(t, failuresAfterGuess(p, "namesake", namesake), "1")
+	}
 }
 
 func TestEntryOfAChildDomainIsNotInItsParent(t *testing.T) {

@@ -1,91 +1,77 @@
 package ldap
 
 import (
-	"regexp"
-	"slices"
 	"strings"
 
 	ber "github.com/go-asn1-ber/asn1-ber"
 	"github.com/go-ldap/ldap/v3"
 )
 
-// equalityRules are the matching rules, in lower case, that are known to compare whole values (RFC 4517, section 4.2).
-var equalityRules = []string{
-	"", "caseignorematch", "2.5.13.2", "caseexactmatch", "2.5.13.5",
-	"caseexactia5match", "1.3.6.1.4.1.1466.109.114.1", "caseignoreia5match", "1.3.6.1.4.1.1466.109.114.2",
-}
+// maxNames is how many names a recheck tries for one assertion. It bounds the size of the filter.
+const maxNames = 32
 
 // nameAssertion is one comparison in user_filter that has {username} in it.
 type nameAssertion struct {
 	// attribute is empty if no one attribute of the entry decides the comparison.
 	attribute string
-	// literals is the text around each {username} and *. It says nothing of a comparison such as >= or ~=.
+	// literals is the text around each {username} and *. It is nil unless the comparison is a plain =.
 	literals []string
-	// pattern matches a value that has the literals, and captures what lies between.
-	pattern *regexp.Regexp
 	// negated is set under an odd number of NOTs.
 	negated bool
 }
 
-// dnSeparator matches where a directory may write a DN with other spaces than the filter has.
-var dnSeparator = regexp.MustCompile(` *([,=]) *`)
-
+// newNameAssertion reads a comparison in which marker stands for {username}.
 func newNameAssertion(node *ber.Packet, marker string, negated bool) nameAssertion {
-	attribute, value := readAssertion(node, marker)
+	a := nameAssertion{attribute: attributeOf(node), negated: negated}
 	// anr is Active Directory's search of several attributes at once. No entry has it.
-	if strings.Contains(attribute, marker) || strings.EqualFold(attribute, "anr") || attribute == "1.2.840.113556.1.4.1208" {
-		attribute = ""
+	if strings.Contains(a.attribute, marker) || strings.EqualFold(a.attribute, "anr") || a.attribute == "1.2.840.113556.1.4.1208" {
+		return nameAssertion{negated: negated}
 	}
-	literals := strings.Split(value, marker)
-	quoted := make([]string, len(literals))
-	for i, literal := range literals {
-		quoted[i] = dnSeparator.ReplaceAllString(regexp.QuoteMeta(strings.ToValidUTF8(literal, "\uFFFD")), " *$1 *")
-	}
-	pattern := regexp.MustCompile("(?is)^" + strings.Join(quoted, "(.*)") + "$")
-	return nameAssertion{attribute: attribute, literals: literals, pattern: pattern, negated: negated}
-}
-
-// readAssertion returns the attribute of a comparison, and the form of the values that can pass it, with marker for any text.
-func readAssertion(node *ber.Packet, marker string) (attribute, value string) {
-	anyValue := marker + marker
 	switch node.Tag {
-	case ldap.FilterPresent:
-		return node.Data.String(), anyValue
 	case ldap.FilterEqualityMatch:
-		return node.Children[0].Data.String(), node.Children[1].Data.String()
+		a.literals = strings.Split(node.Children[1].Data.String(), marker)
 	case ldap.FilterSubstrings:
+		var value strings.Builder
 		for _, part := range node.Children[1].Children {
 			if part.Tag != ldap.FilterSubstringsInitial {
-				value += marker
+				value.WriteString(marker)
 			}
-			value += part.Data.String()
+			value.WriteString(part.Data.String())
 			if part.Tag != ldap.FilterSubstringsFinal {
-				value += marker
+				value.WriteString(marker)
 			}
 		}
-		return node.Children[0].Data.String(), value
-	case ldap.FilterExtensibleMatch:
-		fields := map[ber.Tag]string{}
-		for _, field := range node.Children {
-			fields[field.Tag] = field.Data.String()
-		}
-		if _, matchesDN := fields[ldap.MatchingRuleAssertionDNAttributes]; matchesDN {
-			return "", anyValue
-		}
-		if !slices.Contains(equalityRules, strings.ToLower(fields[ldap.MatchingRuleAssertionMatchingRule])) {
-			return fields[ldap.MatchingRuleAssertionType], anyValue
-		}
-		return fields[ldap.MatchingRuleAssertionType], fields[ldap.MatchingRuleAssertionMatchValue]
+		a.literals = strings.Split(value.String(), marker)
 	}
-	return node.Children[0].Data.String(), anyValue
+	return a
 }
 
-// isEquality reports whether each of the attribute's values can match one name only.
-func (a nameAssertion) isEquality() bool { return len(a.literals) == 2 }
+func attributeOf(node *ber.Packet) string {
+	if node.Tag == ldap.FilterPresent {
+		return node.Data.String()
+	}
+	if node.Tag != ldap.FilterExtensibleMatch {
+		return node.Children[0].Data.String()
+	}
+	var attribute string
+	for _, field := range node.Children {
+		switch field.Tag {
+		case ldap.MatchingRuleAssertionType:
+			attribute = field.Data.String()
+		case ldap.MatchingRuleAssertionDNAttributes:
+			return ""
+		}
+	}
+	return attribute
+}
 
-// namesIn returns the names that the entry's values show.
-func (a nameAssertion) namesIn(entry *ldap.Entry) []string {
-	var names []string
+// namesIn returns every name for which an equality holds, or nil if the entry's values leave that in doubt.
+// A value without the literals is a doubt, since the directory may take two spellings for the same.
+func (a nameAssertion) namesIn(entry *ldap.Entry) (names []string) {
+	if len(a.literals) != 2 {
+		return nil
+	}
+	prefix, suffix := a.literals[0], a.literals[1]
 	for _, attribute := range entry.Attributes {
 		// A filter on cn also matches cn;lang-de.
 		withoutOptions, _, _ := strings.Cut(attribute.Name, ";")
@@ -93,16 +79,29 @@ func (a nameAssertion) namesIn(entry *ldap.Entry) []string {
 			continue
 		}
 		for _, value := range attribute.Values {
-			if match := a.pattern.FindStringSubmatch(value); match != nil {
-				names = append(names, match[1:]...)
+			start, end := len(prefix), len(value)-len(suffix)
+			if start >= end || !strings.EqualFold(value[:start], prefix) || !strings.EqualFold(value[end:], suffix) {
+				return nil
 			}
+			names = append(names, value[start:end])
 		}
 	}
-	return slices.DeleteFunc(names, func(name string) bool { return name == "" })
+	if len(names) > maxNames {
+		return nil
+	}
+	return names
 }
 
-// withWildcards returns a filter that matches wherever the comparison does for some name.
+func (a nameAssertion) withName(name string) string {
+	return "(" + a.attribute + "=" + ldap.EscapeFilter(strings.Join(a.literals, name)) + ")"
+}
+
+// withWildcards returns the comparison with * for the name, or "" if that would tell nothing.
 func (a nameAssertion) withWildcards() string {
+	// Some servers take a wildcard in a DN for a mismatch.
+	if dn, err := ldap.ParseDN(strings.Join(a.literals, "name")); err == nil && len(dn.RDNs) > 1 {
+		return ""
+	}
 	var parts []string
 	for i, literal := range a.literals {
 		// Servers differ on spaces beside a wildcard, and refuse two wildcards in a row.
@@ -110,6 +109,9 @@ func (a nameAssertion) withWildcards() string {
 		if literal != "" || i == 0 || i == len(a.literals)-1 {
 			parts = append(parts, ldap.EscapeFilter(literal))
 		}
+	}
+	if strings.Join(parts, "") == "" {
+		return ""
 	}
 	return "(" + a.attribute + "=" + strings.Join(parts, "*") + ")"
 }

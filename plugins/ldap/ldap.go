@@ -79,8 +79,8 @@ func (p *provider) HandleCallback(ctx context.Context, cb core.Callback, _ core.
 		if err != nil {
 			return err
 		}
-		// Groups are read with the same rights as in Refresh.
-		if err := p.bindSearchAccount(ctx, conn); err != nil {
+		// Groups are read with the same rights as in Refresh. This connection has just shown that the password is good.
+		if err := p.bindSearchAccount(conn); err != nil {
 			return err
 		}
 		id, err = p.identify(conn, entry)
@@ -90,6 +90,7 @@ func (p *provider) HandleCallback(ctx context.Context, cb core.Callback, _ core.
 }
 
 func (p *provider) authenticate(conn *ldap.Conn, name, password string) (*ldap.Entry, error) {
+	bindDN := p.resolveBindDN(conn)
 	entry, err := p.findByName(conn, name)
 	if errors.Is(err, errAmbiguous) {
 		p.inst.Logger.Warn("user_filter matches more than one entry for a name, so neither can sign in by it")
@@ -99,13 +100,18 @@ func (p *provider) authenticate(conn *ldap.Conn, name, password string) (*ldap.E
 	if entry == nil {
 		// The name is left out, since people type their password there.
 		p.inst.Logger.Info("the directory refused a sign-in", "reason", "user_filter finds nobody by that name")
-		// Bind anyway and ignore the result, so that timing does not show whether the name exists.
-		_ = conn.Bind("cn="+rand.Text()+","+p.config.BaseDN, rand.Text())
+		p.bindAsNobody(conn)
 		return nil, core.WrongPassword("")
+	}
+	// Guesses that reached the directory could lock the account, and so stop everyone's sign-ins.
+	if p.isBindAccount(entry, bindDN) && !p.isBindPassword(password) {
+		p.bindAsNobody(conn)
+		return nil, p.refuse(entry, refusal{forLog: "the account is bind_dn, and the password is not bind_password"})
 	}
 
 	err = conn.Bind(entry.DN, password)
-	if isRefusal(err) {
+	// Some servers are "unwilling" to bind a disabled account.
+	if isBadCredential(err) || ldap.IsErrorWithCode(err, ldap.LDAPResultUnwillingToPerform) {
 		return nil, p.refusedBind(entry, err)
 	}
 	if err != nil {
@@ -117,8 +123,13 @@ func (p *provider) authenticate(conn *ldap.Conn, name, password string) (*ldap.E
 	return entry, nil
 }
 
+// bindAsNobody takes the time of a bind, so that timing does not show that a password went unchecked.
+func (p *provider) bindAsNobody(conn *ldap.Conn) {
+	_ = conn.Bind("cn="+rand.Text()+","+p.config.BaseDN, rand.Text())
+}
+
 func (p *provider) findByName(conn *ldap.Conn, name string) (*ldap.Entry, error) {
-	entry, err := p.search(conn, p.config.BaseDN, ldap.ScopeWholeSubtree, expandFilter(p.config.UserFilter, name, ""))
+	entry, err := p.search(conn, p.config.BaseDN, ldap.ScopeWholeSubtree, expandFilter(p.config.UserFilter, name, ""), logonNames...)
 	account, domain, hasDomain := splitDomain(name)
 	if err != nil || !hasDomain || p.config.Preset != presetActiveDirectory {
 		return entry, err
@@ -168,7 +179,13 @@ func (p *provider) findAllowed(conn *ldap.Conn, subject string) (*ldap.Entry, er
 	if reason, closed := closedAccount(entry); closed {
 		return nil, core.Gonef("%s", reason.forPerson)
 	}
-	anyName := p.filter.forAnyName(entry, entry.GetEqualFoldAttributeValue(p.config.Attributes.Username), bySubject)
+	anyName, err := p.filter.forAnyName(entry, bySubject, func(filter string) (bool, error) {
+		found, err := searchOne(conn, entry.DN, ldap.ScopeBaseObject, filter, noAttributes)
+		return found != nil, err
+	})
+	if err != nil {
+		return nil, err
+	}
 	if entry, err = p.search(conn, entry.DN, ldap.ScopeBaseObject, anyName); err == nil && entry == nil {
 		return nil, core.Gonef("the directory no longer lets you sign in")
 	}
@@ -176,30 +193,16 @@ func (p *provider) findAllowed(conn *ldap.Conn, subject string) (*ldap.Entry, er
 }
 
 func (p *provider) withSearchConn(ctx context.Context, work func(*ldap.Conn) error) error {
-	return p.server.withConn(ctx, func(conn *ldap.Conn) error {
-		if err := p.bindSearchAccount(ctx, conn); err != nil {
+	return p.server.withConn(ctx, func(conn *ldap.Conn) (err error) {
+		if p.config.BindDN == "" {
+			err = p.bindSearchAccount(conn)
+		} else {
+			err = p.backoff.Try(ctx, func() error { return p.bindSearchAccount(conn) })
+		}
+		if err != nil {
 			return err
 		}
 		return work(conn)
-	})
-}
-
-func (p *provider) bindSearchAccount(ctx context.Context, conn *ldap.Conn) error {
-	if p.config.BindDN == "" {
-		if err := conn.UnauthenticatedBind(""); err != nil {
-			return core.Unavailablef("binding anonymously, as there is no bind_dn: %w", err)
-		}
-		return nil
-	}
-	return p.backoff.Try(ctx, func() error {
-		err := conn.Bind(p.config.BindDN, string(p.config.BindPassword))
-		if isRefusal(err) {
-			return core.Misconfiguredf("binding as bind_dn: %w", err)
-		}
-		if err != nil {
-			return core.Unavailablef("binding as bind_dn: %w", err)
-		}
-		return nil
 	})
 }
 

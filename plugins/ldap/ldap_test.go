@@ -272,6 +272,35 @@ func TestRefusedBindPasswordIsSentOnceUntilItIsEdited(t *testing.T) {
 	s.signIn(t, providertest.Build[*provider](t, Plugin, inst), "alice")
 }
 
+func TestGuessesAtTheBindAccountDoNotReachTheDirectory(t *testing.T) {
+	s := startSlapd(t)
+	failuresOf := func(dn string) int {
+		entry := must(searchOne(s.admin(t), dn, ldap.ScopeBaseObject, "(objectClass=*)", "pwdFailureTime"))
+		return len(entry.GetAttributeValues("pwdFailureTime"))
+	}
+	for _, bindDN := range []string{"cn=reader," + suffix, `CN=Re\61der, DC=Example, DC=com`, "commonName=reader," + suffix} {
+		p := s.build(t, options{"bind_dn": bindDN, "user_filter": "(cn={username})"})
+		id := must(p.HandleCallback(t.Context(), form("reader", s.password("reader")), core.State{}))
+		_, err := p.HandleCallback(t.Context(), form("reader", "wrong"), core.State{})
+		wantEqual(t, err, core.WrongPassword(id.Subject))
+		wantEqual(t, failuresOf("cn=reader,"+suffix), 0)
+	}
+	// The administrator has no entry, and its password is nobody else's.
+	p := s.build(t, options{"bind_dn": "cn=admin," + suffix, "bind_password": s.password("admin")})
+	s.signIn(t, p, "alice")
+	_, err := p.HandleCallback(t.Context(), form("alice", s.password("admin")), core.State{})
+	wantEqual(t, err, core.WrongPassword(aliceUUID))
+	wantEqual(t, failuresOf(aliceDN), 1)
+}
+
+func TestAnUnwillingDirectoryIsAnOutage(t *testing.T) {
+	p := startSlapd(t, "dbnosync", "dbnosync\nrestrict all").build(t, nil)
+	err := p.Probe(t.Context())
+	wantError(t, err, core.ErrUnavailable, "Unwilling")
+	wantEqual(t, errors.Is(err, core.ErrMisconfigured), false)
+	wantEqual(t, p.backoff.Check(t.Context()), nil)
+}
+
 func TestSilentServerEndsWithTheDeadline(t *testing.T) {
 	listener := must(net.Listen("tcp", "127.0.0.1:0"))
 	defer listener.Close()

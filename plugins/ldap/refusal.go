@@ -35,10 +35,10 @@ var bindRefusals = map[string]refusal{
 
 var bindCode = regexp.MustCompile(`AcceptSecurityContext error, data ([0-9a-f]+),`)
 
-// isRefusal reports whether a bind failed for a wrong password, or a locked or expired account.
-func isRefusal(err error) bool {
+// isBadCredential reports whether a bind failed for a wrong password, or a locked or expired account.
+func isBadCredential(err error) bool {
 	return ldap.IsErrorAnyOf(err, ldap.LDAPResultInvalidCredentials, ldap.LDAPResultInappropriateAuthentication,
-		ldap.LDAPResultConstraintViolation, ldap.LDAPResultUnwillingToPerform)
+		ldap.LDAPResultConstraintViolation)
 }
 
 // refusedBind logs why the directory refused a person's bind, and returns what they may be told.

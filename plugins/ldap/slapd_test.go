@@ -44,7 +44,8 @@ type slapd struct {
 	secret         string
 }
 
-func startSlapd(t *testing.T) slapd {
+// startSlapd takes pairs of old and new text for slapd.conf.
+func startSlapd(t *testing.T, edits ...string) slapd {
 	t.Helper()
 	if _, err := os.Stat(slapdPath); err != nil {
 		cannotRun(t, "slapd is not installed; run make test-deps")
@@ -52,7 +53,7 @@ func startSlapd(t *testing.T) slapd {
 	dir := t.TempDir()
 	certificate, key := selfSigned()
 	s := slapd{ca: certificate, secret: rand.Text()}
-	expand := strings.NewReplacer("$DIR", dir, "$SECRET", s.secret).Replace
+	expand := strings.NewReplacer(append(edits, "$DIR", dir, "$SECRET", s.secret)...).Replace
 	for name, content := range map[string]string{
 		"certificate.pem": certificate,
 		"key.pem":         key,

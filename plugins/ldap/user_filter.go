@@ -10,13 +10,9 @@ import (
 	"github.com/go-ldap/ldap/v3"
 )
 
-// maxNames is how many names a recheck tries for one assertion. It bounds the size of the filter.
-const maxNames = 32
-
 // userFilter is user_filter, parsed for rechecks. A recheck does not know what the person typed,
 // and they may have been renamed since. So it asks whether there is any name by which the filter finds them.
 type userFilter struct {
-	text string
 	// skeleton is the filter's text around its assertions. It has one more element than assertions.
 	skeleton   []string
 	assertions []nameAssertion
@@ -29,7 +25,7 @@ func parseUserFilter(text string) (userFilter, error) {
 	if err != nil {
 		return userFilter{}, errors.New(strings.ReplaceAll(err.Error(), marker, "{username}"))
 	}
-	f := userFilter{text: text, skeleton: []string{""}}
+	f := userFilter{skeleton: []string{""}}
 	err = f.add(root, marker, false)
 	return f, err
 }
@@ -69,33 +65,68 @@ func (f userFilter) attributes() []string {
 	return names
 }
 
-// forAnyName returns a filter that matches entry if user_filter does so for some name. It has
-// user_filter once for each name that the entry shows, and once for all other names together.
-// always is a filter that is known to match the entry.
-func (f userFilter) forAnyName(entry *ldap.Entry, username, always string) string {
+// forAnyName returns a filter that matches entry if user_filter may do so for some name. It has user_filter
+// once for all names that the entry does not show, and once for each that it does. An assertion that the
+// entry's values leave in doubt gets the outcome that suits the person, unless the directory rules that out.
+//
+// For an entry with uid: ann, whose homeDirectory cannot be read,
+//
+//	(&(uid={username})(homeDirectory=/home/{username})(title=staff))
+//
+// becomes
+//
+//	(|(&(!ALWAYS)(homeDirectory=*)(title=staff))
+//	  (&(uid=ann)(homeDirectory=*)(title=staff)))
+//
+// always is a filter that is known to match the entry, and matches asks the directory whether another does.
+func (f userFilter) forAnyName(entry *ldap.Entry, always string, matches func(filter string) (bool, error)) (string, error) {
+	never := "(!" + always + ")"
 	var names []string
-	if username != "" {
-		names = append(names, username)
-	}
-	var filter strings.Builder
-	filter.WriteString("(|" + f.skeleton[0])
+	showsNames, forOtherNames := make([]bool, len(f.assertions)), make([]string, len(f.assertions))
 	for i, assertion := range f.assertions {
 		shown := assertion.namesIn(entry)
-		names = append(names, shown[:min(len(shown), maxNames)]...)
-		// For other names, each assertion is given the outcome that best suits the person, of those that it can have.
-		switch {
-		case assertion.negated, assertion.isEquality() && len(shown) > 0 && len(shown) <= maxNames:
-			filter.WriteString("(!" + always + ")")
-		case assertion.attribute == "", len(shown) > maxNames:
-			filter.WriteString(always)
+		names, showsNames[i] = append(names, shown...), shown != nil
+		switch wildcards := assertion.withWildcards(); {
+		case showsNames[i], assertion.negated:
+			forOtherNames[i] = never
+		case assertion.attribute == "":
+			forOtherNames[i] = always
 		default:
-			filter.WriteString(assertion.withWildcards())
+			forOtherNames[i] = "(" + assertion.attribute + "=*)"
+			if wildcards == "" {
+				continue
+			}
+			// Ask for the negation: on an attribute with no substring rule, neither it nor the
+			// comparison matches (Undefined, RFC 4511, section 4.5.1.7).
+			ruledOut, err := matches("(!" + wildcards + ")")
+			if err != nil {
+				return "", err
+			}
+			if ruledOut {
+				forOtherNames[i] = never
+			}
 		}
-		filter.WriteString(f.skeleton[i+1])
 	}
+
+	copies := []string{f.with(forOtherNames)}
 	slices.Sort(names)
 	for _, name := range slices.Compact(names) {
-		filter.WriteString(expandFilter(f.text, name, ""))
+		forName := slices.Clone(forOtherNames)
+		for i, assertion := range f.assertions {
+			if showsNames[i] {
+				forName[i] = assertion.withName(name)
+			}
+		}
+		copies = append(copies, f.with(forName))
 	}
-	return filter.String() + ")"
+	return "(|" + strings.Join(copies, "") + ")", nil
+}
+
+// with returns user_filter with another filter in the place of each assertion.
+func (f userFilter) with(replacements []string) string {
+	var filter strings.Builder
+	for i, replacement := range replacements {
+		filter.WriteString(f.skeleton[i] + replacement)
+	}
+	return filter.String() + f.skeleton[len(replacements)]
 }

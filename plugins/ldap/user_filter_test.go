@@ -16,6 +16,8 @@ func TestRecheckAgreesWithSignInWhateverTheFilter(t *testing.T) {
 	s.replace(t, aliceDN, "sn;lang-de", "Beispiel")
 	s.replace(t, aliceDN, "objectClass", "inetOrgPerson", "user", "extensibleObject")
 	s.replace(t, aliceDN, "uidNumber", "1007")
+	s.replace(t, aliceDN, "homeDirectory", "/home/ALICE") // likewise unreadable, and has no substring rule
+	s.replace(t, aliceDN, "manager", "cn=ali,ou=groups,"+suffix)
 	var many []string
 	for i := range 2 * maxNames {
 		many = append(many, fmt.Sprintf("cn=%d,ou=groups,%s", i, suffix))
@@ -54,6 +56,10 @@ func TestRecheckAgreesWithSignInWhateverTheFilter(t *testing.T) {
 		{"(name={username})", "Example"},
 		{"(employeeNumber={username})", "E-17"},
 		{"(employeeNumber=E-{username})", "17"},
+		{"(homeDirectory=/home/{username})", "ALICE"},
+		{"(&(uid={username})(homeDirectory=/home/{username}))", "ALICE"},
+		{"(manager=commonName={username},ou=groups," + suffix + ")", "ali"},
+		{"(2.5.4.34=cn={username},ou=groups," + suffix + ")", "3"},
 		{"(telephoneNumber=+1555{username})", "0100"},
 		{"(entryDN=CN={username}, OU=people, " + suffix + ")", "Alice (Ops)"},
 		{"(memberOf=cn={username},ou=groups," + suffix + ")", "engineering"},
