@@ -75,7 +75,7 @@ func (a *account) signIn(ctx context.Context, client *smtp.Client, host string) 
 			continue
 		}
 		if mechanism := a.mechanism(name, client, host); mechanism != nil {
-			return a.backoff.Try(ctx, func() error { return authError(name, client.Auth(mechanism)) })
+			return a.backoff.Try(ctx, func() error { return a.authError(name, client.Auth(mechanism)) })
 		}
 	}
 	if offered == "" {
@@ -113,7 +113,7 @@ func (a *account) mechanism(name string, client *smtp.Client, host string) smtp.
 var enhancedCode = regexp.MustCompile(`^[45]\.\d{1,3}\.\d{1,3}\b`)
 
 // authError keeps only the codes of a reply, since its text may echo the password in some encoding.
-func authError(mechanism string, err error) error {
+func (a *account) authError(mechanism string, err error) error {
 	if err == nil {
 		return nil
 	}
@@ -127,6 +127,9 @@ func authError(mechanism string, err error) error {
 	codes := strings.TrimSpace(fmt.Sprint(reply.Code, " ", enhancedCode.FindString(reply.Msg)))
 	if reply.Code < 500 {
 		return core.Unavailablef("AUTH %s failed for now (%s)", mechanism, codes)
+	}
+	if a.password == "" {
+		return core.Misconfiguredf("AUTH %s was refused (%s); smtp_url has a user but no password, so set smtp_password", mechanism, codes)
 	}
 	return core.Misconfiguredf("AUTH %s was refused (%s); check the user, the password and smtp_auth", mechanism, codes)
 }

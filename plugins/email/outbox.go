@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"log/slog"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/foyer-auth/foyer/core"
@@ -24,7 +23,7 @@ const (
 var (
 	errTooManySending = errors.New("too many messages are being sent")
 	errTooManyWaiting = errors.New("too many messages are waiting for the mail server")
-	errSuperseded     = errors.New("a newer code is waiting for the same mailbox")
+	errSuperseded     = errors.New("a newer code was asked for")
 	errExpired        = errors.New("the code has expired")
 	errClosed         = errors.New("the provider was edited or stopped")
 )
@@ -41,10 +40,9 @@ type outbox struct {
 	// sending has an element for each try under way. A message that waits for
 	// its next try has none, so addresses that keep failing hold up no others.
 	sending chan struct{}
-	added   atomic.Int64
 
 	mu sync.Mutex
-	// waiting has the newest message for each mailbox. Sending the older ones
+	// waiting has the newest message for each address. Sending the older ones
 	// after an outage would use up the quota on codes that nobody waits for.
 	waiting map[string]*delivery
 }
@@ -53,9 +51,7 @@ type outbox struct {
 type delivery struct {
 	address string
 	message message
-	// number is higher for a newer message.
-	number int64
-	cancel context.CancelCauseFunc
+	cancel  context.CancelCauseFunc
 }
 
 func newOutbox(inst core.Instance, deliver func(context.Context, message) error) *outbox {
@@ -73,7 +69,8 @@ func (o *outbox) send(address string, m message) error {
 	defer cancel(nil)
 	ctx, stop := context.WithTimeoutCause(ctx, codeLifetime, errExpired)
 	defer stop()
-	d := &delivery{address: address, message: m, number: o.added.Add(1), cancel: cancel}
+	d := &delivery{address: address, message: m, cancel: cancel}
+	mayWait := o.enqueue(d)
 	defer o.dequeue(d)
 
 	for delay := minRetryDelay; ; delay = min(2*delay, maxRetryDelay) {
@@ -82,8 +79,8 @@ func (o *outbox) send(address string, m message) error {
 		if err == nil || isPermanent(err) {
 			return err
 		}
-		if reason := o.enqueue(d); reason != nil {
-			return fmt.Errorf("%w; the last try: %w", reason, err)
+		if !mayWait {
+			return fmt.Errorf("%w; the last try: %w", errTooManyWaiting, err)
 		}
 		if delay == minRetryDelay {
 			o.logger.Warn("cannot send a code yet; retrying", "to", address, "error", err)
@@ -120,27 +117,23 @@ func (o *outbox) try(ctx context.Context, d *delivery) error {
 	return err
 }
 
-// enqueue gives d its mailbox's place among the waiting messages, or says why not.
-func (o *outbox) enqueue(d *delivery) error {
+// enqueue ends the retries of an older message to the same address. It reports whether there is room for d.
+func (o *outbox) enqueue(d *delivery) bool {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	mailbox := mailboxOf(d.address)
-	switch other := o.waiting[mailbox]; {
-	case other == nil && len(o.waiting) >= maxWaiting:
-		return errTooManyWaiting
-	case other != nil && other.number > d.number:
-		return errSuperseded
-	case other != nil && other != d:
-		other.cancel(errSuperseded)
+	if older, found := o.waiting[d.address]; found {
+		older.cancel(errSuperseded)
+	} else if len(o.waiting) >= maxWaiting {
+		return false
 	}
-	o.waiting[mailbox] = d
-	return nil
+	o.waiting[d.address] = d
+	return true
 }
 
 func (o *outbox) dequeue(d *delivery) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if mailbox := mailboxOf(d.address); o.waiting[mailbox] == d {
-		delete(o.waiting, mailbox)
+	if o.waiting[d.address] == d {
+		delete(o.waiting, d.address)
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"net/textproto"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -151,6 +152,44 @@ func TestAWaitingCodeGivesWayToANewerOne(t *testing.T) {
 		_, _ = f.ask("zoe@example.com")
 		_, _ = f.ask("zoe@example.com")
 		wait(codeLifetime)
+		f.wantSent(1)
+	})
+}
+
+func TestASentCodeEndsTheRetriesOfOlderOnesToItsAddressAlone(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		f := newFixture(t)
+		f.failFor(20*time.Second, 0, errTryLater)
+		for _, address := range []string{"zoe@example.com", "j.smith@example.com", "jsmith@example.com", "jsmith+x@example.com"} {
+			_, _ = f.ask(address)
+		}
+		wait(21 * time.Second)
+		_, _ = f.ask("zoe@example.com")
+		f.wantSent(1)
+		wait(codeLifetime)
+		var recipients []string
+		for _, m := range f.sent {
+			recipients = append(recipients, m.to)
+		}
+		slices.Sort(recipients)
+		if got := strings.Join(recipients, ""); got != "<j.smith@example.com><jsmith+x@example.com><jsmith@example.com><zoe@example.com>" {
+			t.Errorf("sent to %s", got)
+		}
+	})
+}
+
+func TestTriesThatARestartCutShortDoNotUseUpTheHour(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		f := newFixture(t)
+		for range quotaSize {
+			if _, err := f.outbox.quota.reserve(t.Context(), "zoe@example.com"); err != nil {
+				t.Fatal(err)
+			}
+		}
+		_, _ = f.ask("zoe@example.com")
+		wait(sendTimeout)
+		f.wantSent(0)
+		wait(time.Minute)
 		f.wantSent(1)
 	})
 }

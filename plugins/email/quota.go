@@ -20,6 +20,8 @@ const (
 	// reserved is a key's value while its message is being sent. Afterwards the value is the address.
 	reserved       = "reserved"
 	storageTimeout = 10 * time.Second
+	// reservationTTL outlasts a try, and frees the key of one whose process ended.
+	reservationTTL = sendTimeout + 2*storageTimeout
 )
 
 var (
@@ -48,13 +50,13 @@ func quotaKeys(address string) (keys [quotaSize]string) {
 	return keys
 }
 
-// reserve returns a key to confirm or release. If the process ends first, the message stays counted.
+// reserve returns a key to confirm or release.
 func (q quota) reserve(ctx context.Context, address string) (key string, err error) {
 	ctx, cancel := context.WithTimeout(ctx, storageTimeout)
 	defer cancel()
 	keys := quotaKeys(address)
 	for _, key := range keys {
-		if stored, err := q.storage.PutIfAbsent(ctx, key, []byte(reserved), quotaWindow); stored || err != nil {
+		if stored, err := q.storage.PutIfAbsent(ctx, key, []byte(reserved), reservationTTL); stored || err != nil {
 			return key, err
 		}
 	}
@@ -98,6 +100,6 @@ func (q quota) reset(ctx context.Context, address string) {
 
 func (q quota) warn(err error) {
 	if err != nil {
-		q.logger.Warn("cannot update a mailbox's hourly count, so a message stays counted", "error", err)
+		q.logger.Warn("cannot update a mailbox's hourly count", "error", err)
 	}
 }

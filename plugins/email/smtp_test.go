@@ -76,6 +76,15 @@ func TestOnlyARefusalOfThePasswordIsMisconfiguredAndNoErrorEchoesIt(t *testing.T
 	}
 }
 
+func TestARefusalSaysWhenNoPasswordIsSet(t *testing.T) {
+	for user, isMissing := range map[string]bool{"u@": true, "u:hunter2@": false} {
+		err := scriptedServer(t, user, "220 hello", "250-hello\r\n250 AUTH PLAIN", "535 no").Probe(t.Context())
+		if err == nil || strings.Contains(err.Error(), "no password, so set smtp_password") != isMissing {
+			t.Errorf("%s: got %v", user, err)
+		}
+	}
+}
+
 func TestASilentServerEndsWithTheDeadline(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
 	defer cancel()
