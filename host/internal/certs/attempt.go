@@ -78,8 +78,8 @@ func (a *attempt) renew() error {
 	return a.magic.RenewCertSync(a.ctx, a.name, true)
 }
 
-// isRefusal tells an order that counts against the CA's limits from one that an outage kept from being considered.
-func (a *attempt) isRefusal(err error) bool {
+// countsAsFailure tells an order that counts against the CA's limits from one that an outage kept from being considered.
+func (a *attempt) countsAsFailure(err error) bool {
 	problem, answered := errors.AsType[acme.Problem](err)
 	return a.mayHaveValidated || answered && problem.Status < http.StatusInternalServerError
 }

@@ -21,6 +21,8 @@ const (
 	// The first retry is soon, since another node may not yet have been ready for the challenge.
 	firstRetryDelay              = time.Minute
 	minRetryDelay, maxRetryDelay = 20 * time.Minute, day
+	// Near a certificate's expiry the delays shrink to these. Four orders an hour leave one for a reload.
+	firstUrgentDelay, urgentDelay = 10 * time.Second, 15 * time.Minute
 )
 
 // backoff is a name's failed orders since its last certificate. It is stored, so it binds every node, and outlasts a restart.
@@ -62,8 +64,8 @@ func (b backoff) validationsLeft(now time.Time) int {
 }
 
 // nextOrder returns when to order again. A reload since the last failure suggests that its cause is mended,
-// so only the CA's limits then apply.
-func (b backoff) nextOrder(reloadedAt time.Time) time.Time {
+// so only the CA's limits then apply. expiresAt is zero if the name has no certificate.
+func (b backoff) nextOrder(reloadedAt, expiresAt time.Time) time.Time {
 	next := latest(b.OrderAfter, b.ForgivenAt.Add(-maxUnforgivenFailures*day))
 	if len(b.Validations) == maxFailuresPerHour {
 		next = latest(next, b.Validations[0].Add(time.Hour))
@@ -71,9 +73,13 @@ func (b backoff) nextOrder(reloadedAt time.Time) time.Time {
 	if b.LastFailure.IsZero() || reloadedAt.After(b.LastFailure) {
 		return next
 	}
-	delay := firstRetryDelay
+	delay, shortest := firstRetryDelay, firstUrgentDelay
 	if failingFor := b.LastFailure.Sub(b.FirstFailure); failingFor > 0 {
-		delay = min(max(failingFor/4, minRetryDelay), maxRetryDelay)
+		delay, shortest = min(max(failingFor/4, minRetryDelay), maxRetryDelay), urgentDelay
+	}
+	// Haste may use up only half of the failures that lead to a pause, so that a reload still gets its try.
+	if !expiresAt.IsZero() && b.ForgivenAt.Sub(b.LastFailure) < maxUnforgivenFailures/2*day {
+		delay = min(delay, max(expiresAt.Sub(b.LastFailure)/4, shortest))
 	}
 	return latest(next, b.LastFailure.Add(delay))
 }

@@ -160,7 +160,7 @@ func (n *managedName) askAdvice(a *attempt, b backoff) error {
 // order orders if the backoff allows, and reports the CA's answer. It returns the database's errors.
 func (n *managedName) order(a *attempt, b backoff, isRenewal bool) error {
 	c, began := n.client, n.client.now()
-	if next := b.nextOrder(n.reloadedAt); began.Before(next) {
+	if next := n.nextOrder(b); began.Before(next) {
 		n.reportFailure(b.Error, next)
 		return nil
 	}
@@ -187,20 +187,27 @@ func (n *managedName) order(a *attempt, b backoff, isRenewal bool) error {
 	if !a.mayHaveValidated {
 		validations = 0
 	}
-	if a.isRefusal(failure) {
+	if a.countsAsFailure(failure) {
 		b = b.withFailure(c.now(), validations)
 	}
 	b.OrderAfter, b.Error = a.retryAt, describe(failure)
 	if err := c.storeBackoff(n.ctx, n.name, b); err != nil {
 		return errors.Join(failure, err)
 	}
-	if a.isRefusal(failure) {
+	if a.countsAsFailure(failure) {
 		n.outageDelay = 0
-		n.reportFailure(b.Error, b.nextOrder(n.reloadedAt))
+		n.reportFailure(b.Error, n.nextOrder(b))
 	} else {
 		n.reportOutage(failure, a.retryAt)
 	}
 	return nil
+}
+
+func (n *managedName) nextOrder(b backoff) time.Time {
+	if certificate := n.certificate.Load(); certificate != nil {
+		return b.nextOrder(n.reloadedAt, certificate.Leaf.NotAfter)
+	}
+	return b.nextOrder(n.reloadedAt, time.Time{})
 }
 
 func describe(err error) string { return audit.Printable(err.Error(), 1000) }

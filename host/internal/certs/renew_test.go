@@ -236,6 +236,18 @@ func TestAdviceHonoursRetryAfterAndLeadsToACountedOrder(t *testing.T) {
 	wantCount(t, "validations", &ca.validations, 2)
 }
 
+func TestAnExpiredCertificateIsRetriedOften(t *testing.T) {
+	ca := newFailingCA(t)
+	b := backoff{FirstFailure: time.Now().Add(60 * day), LastFailure: time.Now().Add(91 * day)}
+	ca.storeCertificate("a.foyer.test")
+	n := ca.node("a.foyer.test", "")
+	_, err := n.load(t.Context())
+	must(t, err)
+	if wait := n.nextOrder(b).Sub(b.LastFailure); wait != urgentDelay {
+		t.Errorf("it waits %v", wait)
+	}
+}
+
 func TestAnOutageUsesUpNothing(t *testing.T) {
 	ca := newFailingCA(t)
 	ca.refuse(http.StatusServiceUnavailable, "")

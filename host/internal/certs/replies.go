@@ -20,6 +20,7 @@ const (
 
 // caReplies follows the CA's replies during one attempt. certmagic's HTTP client cannot be replaced, and its errors
 // have no headers. But it logs each reply before it reads the body, so caReplies is a logger.
+// Those log entries are acmez's, and no part of its API: recheck this file whenever acmez is upgraded.
 type caReplies struct {
 	zapcore.Core
 	now func() time.Time
