@@ -100,3 +100,21 @@ func TestNodesFindThePrimaryAmongAURLsHosts(t *testing.T) {
 	c.wantEverywhere(alice, "corp:alice")
 	c.signInEverywhere("bob")
 }
+
+func TestCommandsThatOnlyReadPreferThePrimary(t *testing.T) {
+	t.Parallel()
+	primary := rig.NewPostgres(t)
+	standby := primary.NewStandby()
+	c := prepare(t).start(primary.At(standby.Port, primary.Port))
+	c.signInEverywhere("alice")
+	awaitReplay(t, primary, standby)
+	standby.SQL("SELECT pg_wal_replay_pause()")
+	c.signInEverywhere("bob")
+	if listed := c.a.Run("account", "list"); !strings.Contains(listed, "corp:bob") {
+		t.Errorf("beside the primary, a command lists %q", listed)
+	}
+	primary.Crash()
+	if listed := c.a.Run("account", "list"); !strings.Contains(listed, "corp:alice") || strings.Contains(listed, "corp:bob") {
+		t.Errorf("without the primary, a command lists %q", listed)
+	}
+}

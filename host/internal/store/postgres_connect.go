@@ -88,6 +88,14 @@ func (c *connector) Connect(ctx context.Context) (driver.Conn, error) {
 	return conn, err
 }
 
+// preferPrimary restricts config to servers that take writes, if one answers. A standby may lag.
+func preferPrimary(ctx context.Context, config *pgx.ConnConfig) {
+	if conn, err := (&connector{config: config.Copy(), needsPrimary: true}).Connect(ctx); err == nil {
+		_ = conn.Close()
+		config.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
+	}
+}
+
 // rotateHosts moves the first n hosts to the end. A host's entries, with TLS and without, keep their order.
 func rotateHosts(config *pgconn.Config, n int64) {
 	first := &pgconn.FallbackConfig{Host: config.Host, Port: config.Port, TLSConfig: config.TLSConfig}

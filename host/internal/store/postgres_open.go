@@ -14,7 +14,7 @@ import (
 )
 
 // OpenPostgres opens the database at url, and touches only the named schema. Unless the mode
-// is read-only, it uses only a server that takes writes, for reads too.
+// is read-only, it uses only a server that takes writes, for reads too. Otherwise it prefers one.
 func OpenPostgres(ctx context.Context, url, schema string, mode Mode) (*Store, error) {
 	return openPostgres(ctx, url, schema, mode, connectionLifetime)
 }
@@ -28,6 +28,9 @@ func openPostgres(ctx context.Context, url, schema string, mode Mode, lifetime t
 	config.RuntimeParams["application_name"] = "foyer"
 	if config.ConnectTimeout == 0 {
 		config.ConnectTimeout = dbTimeout
+	}
+	if mode.IsReadOnly() && config.ValidateConnect == nil {
+		preferPrimary(ctx, config)
 	}
 
 	p := &postgres{
