@@ -16,9 +16,10 @@ const (
 	refusalMemory = 3 * time.Hour
 	// acceptanceMemory is how long a credential is known to be good after the server has accepted it.
 	acceptanceMemory = time.Minute
-	// tryLockTTL is the longest that a stalled try holds up the next.
-	tryLockTTL  = 3 * time.Second
-	tryLockPoll = 50 * time.Millisecond
+	// These are the longest that a stalled try holds up the next. A server may delay a refusal by several
+	// seconds, so the short one is only for a credential that this process last saw accepted.
+	shortTurn, longTurn = 3 * time.Second, 20 * time.Second
+	tryLockPoll         = 50 * time.Millisecond
 	// backoffStorageLimit keeps a stalled database from using up the time of a call.
 	backoffStorageLimit = 2 * time.Second
 )
@@ -84,9 +85,11 @@ func (b *Backoff) Try(ctx context.Context, present func() error) error {
 	if err != nil {
 		return err
 	}
-	if !b.isKnownGood() {
+	takesTurn := !b.isKnownGood()
+	if takesTurn {
+		turn := b.turnLength(refusals)
 		for _, storage := range []Storage{&b.local, b.storage} {
-			unlock, err := b.lock(ctx, storage)
+			unlock, err := b.lock(ctx, storage, turn)
 			if err != nil {
 				return err
 			}
@@ -99,7 +102,10 @@ func (b *Backoff) Try(ctx context.Context, present func() error) error {
 	err = present()
 	switch {
 	case errors.Is(err, ErrMisconfigured):
-		// The count is from before the try, so tries that were under way together count once.
+		// Tries that did not wait for each other count once.
+		if takesTurn {
+			refusals, _ = b.check(ctx)
+		}
 		b.recordRefusal(ctx, refusals+1, err)
 	case err == nil:
 		b.recordSuccess(ctx, refusals)
@@ -115,12 +121,12 @@ func (b *Backoff) Check(ctx context.Context) error {
 
 // check also returns the number of refusals since the last success.
 func (b *Backoff) check(ctx context.Context) (refusals int, err error) {
-	stored := b.load(ctx)
+	stored, isForgotten := b.load(ctx)
 	b.mu.Lock()
 	if stored.Config == b.config && stored.Until.After(b.refused.Until) {
 		b.refused = stored
 	}
-	if time.Since(b.refused.Until) > refusalMemory {
+	if over := time.Since(b.refused.Until); over > refusalMemory || over > 0 && isForgotten {
 		b.refused = refusal{}
 	}
 	refusals = max(stored.Count, b.refused.Count)
@@ -145,14 +151,23 @@ func (b *Backoff) isKnownGood() bool {
 	return b.refused.Count == 0 && time.Since(b.acceptedAt) < acceptanceMemory
 }
 
+func (b *Backoff) turnLength(refusals int) time.Duration {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if refusals > 0 || b.acceptedAt.IsZero() {
+		return longTurn
+	}
+	return shortTurn
+}
+
 // lock waits for a turn to try the credential. It returns without the lock once another try has shown
 // whether the credential is good, or if the storage fails.
-func (b *Backoff) lock(ctx context.Context, storage Storage) (unlock func(), err error) {
+func (b *Backoff) lock(ctx context.Context, storage Storage, turn time.Duration) (unlock func(), err error) {
 	key := b.key("lock")
 	for !b.isKnownGood() && b.delayError() == nil {
-		expires := time.Now().Add(tryLockTTL)
+		expires := time.Now().Add(turn)
 		limited, cancel := storageContext(ctx)
-		locked, err := storage.PutIfAbsent(limited, key, []byte{1}, tryLockTTL)
+		locked, err := storage.PutIfAbsent(limited, key, []byte{1}, turn)
 		cancel()
 		if locked {
 			return func() {
@@ -205,7 +220,8 @@ func (b *Backoff) recordSuccess(ctx context.Context, refusals int) {
 	}
 }
 
-func (b *Backoff) load(ctx context.Context) (stored refusal) {
+// load also reports whether the storage is known to hold no refusal, as after a success on any node.
+func (b *Backoff) load(ctx context.Context) (stored refusal, isForgotten bool) {
 	ctx, cancel := storageContext(ctx)
 	defer cancel()
 	value, found, err := b.storage.Get(ctx, b.key("refusal"))
@@ -213,7 +229,7 @@ func (b *Backoff) load(ctx context.Context) (stored refusal) {
 		err = json.Unmarshal(value, &stored)
 	}
 	b.warn(err)
-	return stored
+	return stored, err == nil && !found
 }
 
 func (b *Backoff) delete(ctx context.Context, storage Storage, key string) {

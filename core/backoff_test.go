@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -83,8 +84,8 @@ func TestStalledTriesHoldUpOthersOnlyBriefly(t *testing.T) {
 	for isKnownGood, limit := range map[bool]time.Duration{true: 100 * time.Millisecond, false: 7 * time.Second} {
 		synctest.Test(t, func(t *testing.T) {
 			node, server := newBackoff(&core.MemoryStorage{}, "a"), &lockoutServer{}
-			if isKnownGood {
-				server.burst(t.Context(), node)
+			if server.burst(t.Context(), node); !isKnownGood {
+				time.Sleep(time.Hour)
 			}
 			for range 2 {
 				go func() { _ = node.Try(t.Context(), func() error { <-t.Context().Done(); return core.ErrUnavailable }) }()
@@ -231,6 +232,40 @@ func TestWithoutStorageANodeStillWorksAndStillBacksOff(t *testing.T) {
 		}
 		if server.max != 4 {
 			t.Errorf("up to %d failures on the account's record", server.max)
+		}
+	})
+}
+
+func TestAServerThatIsSlowToRefuseDoesNotLockTheAccountOut(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		node := newBackoff(&core.MemoryStorage{}, "a")
+		var tries atomic.Int64
+		var wg sync.WaitGroup
+		for start := time.Now(); time.Since(start) < 30*time.Minute; time.Sleep(2 * time.Second) {
+			wg.Go(func() {
+				_ = node.Try(t.Context(), func() error { tries.Add(1); time.Sleep(15 * time.Second); return errRefused })
+			})
+		}
+		if wg.Wait(); tries.Load() >= 5 {
+			t.Errorf("%d failures", tries.Load())
+		}
+	})
+}
+
+func TestASuccessOnOneNodeForgetsTheRefusalsOfAnother(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		storage, refuse := &core.MemoryStorage{}, func() error { return errRefused }
+		a, b := newBackoff(storage, "a"), newBackoff(storage, "a")
+		for i := 1; i <= 3; i++ {
+			_ = a.Try(t.Context(), refuse)
+			time.Sleep(core.RefusalDelay(i))
+		}
+		accepted := b.Try(t.Context(), func() error { return nil })
+		time.Sleep(time.Hour)
+		_ = a.Try(t.Context(), refuse)
+		time.Sleep(core.RefusalDelay(1))
+		if err := errors.Join(accepted, b.Check(t.Context())); err != nil {
+			t.Error(err)
 		}
 	})
 }

@@ -16,6 +16,8 @@ type nameAssertion struct {
 	attribute string
 	// literals is the text around each {username} and *. It is nil unless the comparison is a plain =.
 	literals []string
+	// isExact is set for an = with no *.
+	isExact bool
 	// negated is set under an odd number of NOTs.
 	negated bool
 }
@@ -29,7 +31,7 @@ func newNameAssertion(node *ber.Packet, marker string, negated bool) nameAsserti
 	}
 	switch node.Tag {
 	case ldap.FilterEqualityMatch:
-		a.literals = strings.Split(node.Children[1].Data.String(), marker)
+		a.literals, a.isExact = strings.Split(node.Children[1].Data.String(), marker), true
 	case ldap.FilterSubstrings:
 		var value strings.Builder
 		for _, part := range node.Children[1].Children {
@@ -94,6 +96,21 @@ func (a nameAssertion) namesIn(entry *ldap.Entry) (names []string) {
 
 func (a nameAssertion) withName(name string) string {
 	return "(" + a.attribute + "=" + ldap.EscapeFilter(strings.Join(a.literals, name)) + ")"
+}
+
+// withSpellings is withName for a name that another attribute shows, perhaps in another letter case than this one
+// needs. It tries that case, lower case, and any that this attribute's values have.
+func (a nameAssertion) withSpellings(entry *ldap.Entry, name string) string {
+	filter := a.withName(name) + a.withName(strings.ToLower(name))
+	if a.negated {
+		return "(&" + filter + ")"
+	}
+	for _, value := range entry.GetEqualFoldAttributeValues(a.attribute) {
+		if strings.EqualFold(value, strings.Join(a.literals, name)) {
+			filter += "(" + a.attribute + "=" + ldap.EscapeFilter(value) + ")"
+		}
+	}
+	return "(|" + filter + ")"
 }
 
 // withWildcards returns the comparison with * for the name, or "" if that would tell nothing.

@@ -95,6 +95,9 @@ func TestConditionBesideTheNameStillSuspends(t *testing.T) {
 		{"(&(uid={username})(!(title={username})))", "title", nil, []string{"alice"}},
 		{"(&(uid={username})(seeAlso=cn={username}-vpn" + group + "))", "seeAlso",
 			[]string{"cn=alice-vpn" + group}, []string{"cn=bob-vpn" + group}},
+		{"(&(uid={username})(seeAlso=cn={username}-vpn" + group + "))", "seeAlso",
+			[]string{"cn=alice-vpn" + group, "cn=staff" + group}, []string{"cn=staff" + group}},
+		{"(&(uid={username})(!(description=banned-{username})))", "description", []string{"x"}, []string{"x", "banned-alice"}},
 		{"(|(&(uid={username})(title=staff))(roomNumber={username}))", "title", []string{"staff"}, nil},
 	} {
 		s.replace(t, aliceDN, test.attribute, test.before...)

@@ -259,3 +259,19 @@ func FuzzOnlySpellingsOfAHostMatchIt(f *testing.F) {
 		}
 	})
 }
+
+func TestNoWildcardMatchesTheNameOfASignInPage(t *testing.T) {
+	other := &config.Environment{
+		Name: "other", URL: &url.URL{Scheme: "https", Host: "login.preview.example.com:8443"},
+		Apps: map[string]*config.App{"exact": {Name: "exact", URL: &url.URL{Scheme: "https", Host: "b.preview.example.com"}}},
+	}
+	hosts := NewHosts(map[string]*config.Environment{"": env, "other": other})
+	for host, mayReturn := range map[string]bool{"A.preview": true, "login.preview": false, "b.preview": false, "*.preview": false} {
+		if _, err := ReturnURL(hosts, env, "https://"+host+".example.com/"); (err == nil) != mayReturn {
+			t.Errorf("%s: %v", host, err)
+		}
+	}
+	if found := hosts.Find("B.preview.example.com.:443"); found.Env != "other" {
+		t.Errorf("found %+v", found)
+	}
+}

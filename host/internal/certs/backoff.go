@@ -21,7 +21,7 @@ const (
 	// The first retry is soon, since another node may not yet have been ready for the challenge.
 	firstRetryDelay              = time.Minute
 	minRetryDelay, maxRetryDelay = 20 * time.Minute, day
-	// Near a certificate's expiry the delays shrink to these. Four orders an hour leave one for a reload.
+	// Near a certificate's expiry the delays shrink to these.
 	firstUrgentDelay, urgentDelay = 10 * time.Second, 15 * time.Minute
 )
 

@@ -112,7 +112,7 @@ func decodeClient(app document.Value, names ruleNames, insecureHTTP bool) *Clien
 	}
 	for _, key := range gatewayKeys() {
 		switch unused := app.Get(key.name); {
-		case !unused.Written || address.Kind != document.Null:
+		case !unused.Written || unused.IsDefault || address.Kind != document.Null:
 		case key.failsWithoutURL:
 			unused.Fail("needs the app to have a url, as it applies only to requests through the gateway")
 		default:

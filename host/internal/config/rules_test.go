@@ -180,12 +180,16 @@ func TestARuleForAnAbsentProviderOnlyWarns(t *testing.T) {
 
 func TestSettingsThatAreWiderThanTheyLookWarn(t *testing.T) {
 	app := func(s string) string { return "    apps: {a: {url: 'https://a.example.com', " + s + "}}" }
+	client := func(s string) string {
+		return "    apps: {a: {allow: {signed_in: true}, oidc: {redirect_uris: 'https://a.example.com/'}, " + s + "}}"
+	}
 	provider := func(s string) string {
 		return "  dev: {url: 'https://dev.example', providers: {a: {plugin: local, config: {" + s + "}}}}"
 	}
 	for _, c := range []struct{ quiet, loud, want string }{
 		{app("allow: {groups: 'corp:a'}"), app("allow: {signed_in: true, groups: 'corp:a'}"), "admits anyone who is signed in"},
 		{app("allow: {signed_in: true}, public: /a/"), app("allow: {signed_in: true}, public: /"), "not just the home page"},
+		{client("label: A"), client("basic_auth: true"), "basic_auth: has no effect"},
 		{"trusted_proxies: [10.0.0.0/8, 10.1.2.3]", "trusted_proxies: 10.1.2.3/8", "trusts all of 10.0.0.0/8"},
 		{"plugins: {lock: notes.txt}", "plugins: {lock: ntoes.txt}", "no plugin is pinned"},
 		{provider("users: '${file:notes.txt}'"), provider("users: '${file:empty}'"), "refers to an empty file"},

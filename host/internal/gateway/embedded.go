@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -187,14 +188,30 @@ func (e *embeddedReply) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 	if err != nil {
 		return nil, nil, err
 	}
+	if _, canBeAsked := socketOf(conn).(syscall.Conn); !canBeAsked {
+		conn = &watchedConn{Conn: conn}
+	}
 	e.begun, e.hijacked = true, conn
 	e.open.markEndless()
 	return conn, buffered, nil
 }
 
-// isOpen reports whether the connection was hijacked, and is known to be still open. It asks the socket,
-// since a wrapper would hide the connection's type from the app.
+// watchedConn notes its closing. It is only for a connection that a listener has wrapped, as it hides the type from the app.
+type watchedConn struct {
+	net.Conn
+	closed atomic.Bool
+}
+
+func (c *watchedConn) Close() error {
+	c.closed.Store(true)
+	return c.Conn.Close()
+}
+
+// isOpen reports whether the connection was hijacked, and is still open.
 func (e *embeddedReply) isOpen() bool {
+	if watched, ok := e.hijacked.(*watchedConn); ok {
+		return !watched.closed.Load()
+	}
 	socket, ok := socketOf(e.hijacked).(syscall.Conn)
 	if !ok {
 		return false

@@ -4,9 +4,11 @@ import (
 	"bufio"
 	"context"
 	"encoding/json"
+	"errors"
 	"io"
 	"net"
 	"net/http"
+	"net/http/httptest"
 	"testing"
 	"time"
 
@@ -129,5 +131,38 @@ func TestAHijackedConnectionClosesWhenItsAccessEndsEvenAfterTheHandler(t *testin
 	nodetest.Must(t, err)
 	disable()
 	_, err = io.ReadAll(body)
+	nodetest.Must(t, err)
+}
+
+// wrappingListener hides its sockets, as one that limits connections does.
+type wrappingListener struct{ net.Listener }
+
+func (l wrappingListener) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
+	return struct{ net.Conn }{conn}, err
+}
+
+func TestAHijackedConnectionOfAWrappingListenerClosesToo(t *testing.T) {
+	t.Parallel()
+	n, returned := nodetest.New(t), make(chan net.Conn, 1)
+	front := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		var conn net.Conn
+		app := http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { conn, _, _ = w.(http.Hijacker).Hijack() })
+		wiki, req := n.Env().App("wiki"), access.Request{Method: r.Method, Path: "/", Header: r.Header}
+		n.Gateway.ServeEmbedded(w, r, app, wiki, req, n.Gateway.Authorize(r.Context(), wiki, req))
+		returned <- conn
+	}))
+	front.Listener = wrappingListener{front.Listener}
+	front.Start()
+	defer front.Close()
+	conn, err := net.Dial("tcp", front.Listener.Addr().String())
+	nodetest.Must(t, err)
+	defer conn.Close()
+	request := httptest.NewRequest(http.MethodGet, "/", nil)
+	request.Header = n.SignIn("corp:alice").Token().Header
+	nodetest.Must(t, request.Write(conn))
+	defer receive(t, returned).Close()
+	nodetest.Must(t, errors.Join(n.Operator().Disable(t.Context(), "corp:alice"), conn.SetReadDeadline(time.Now().Add(20*time.Second))))
+	_, err = io.ReadAll(conn)
 	nodetest.Must(t, err)
 }

@@ -112,15 +112,19 @@ func (p *proxiedRequest) forward(r *http.Request) {
 	}
 	defer p.stopWaiting()
 
-	ctx, cancel := context.WithCancelCause(r.Context())
+	ctx, hasBody := r.Context(), r.ContentLength != 0 && r.Body != nil
+	if hasBody {
+		ctx = context.WithoutCancel(ctx)
+	}
+	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	http10 := !r.ProtoAtLeast(1, 1)
 	if http10 {
 		defer p.resetIfCut()
 	}
 	trace := &httptrace.ClientTrace{GotConn: p.gotConn}
-	if r.ContentLength != 0 && r.Body != nil {
-		p.upload = newUpload(ctx, p, r)
+	if hasBody {
+		p.upload = newUpload(p, r, cancel)
 		trace.WroteRequest = p.upload.wroteRequest
 		defer p.upload.finish()
 	}

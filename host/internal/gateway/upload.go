@@ -60,14 +60,20 @@ type upload struct {
 	broken atomic.Bool
 	// repliedEarly says that the reply began before the whole body was sent.
 	repliedEarly bool
-	reads        atomic.Int64
-	conn         atomic.Pointer[http1Conn]
+	// unwanted says that the app has completed a successful reply, and has then taken no more.
+	unwanted bool
+	reads    atomic.Int64
+	conn     atomic.Pointer[http1Conn]
 }
 
-func newUpload(ctx context.Context, p *proxiedRequest, in *http.Request) *upload {
+// newUpload calls leave when the visitor does, unless the app may then still want the rest.
+func newUpload(p *proxiedRequest, in *http.Request, leave context.CancelCauseFunc) *upload {
 	u := &upload{request: p, in: in, copyStopped: make(chan struct{}), stopped: make(chan struct{})}
 	u.reader, u.writer = io.Pipe()
-	u.unbind = context.AfterFunc(ctx, u.abort)
+	u.unbind = context.AfterFunc(in.Context(), func() {
+		leave(context.Cause(in.Context()))
+		u.abort()
+	})
 	// Otherwise net/http discards the unread part of the body when the reply begins.
 	u.fullDuplex = http.NewResponseController(p.visitor).EnableFullDuplex() == nil
 	return u
@@ -193,6 +199,7 @@ func (u *upload) awaitEnd(resp *http.Response) {
 	for reads, moved := u.reads.Load(), time.Now(); time.Since(moved) < maxPause; {
 		select {
 		case <-u.stopped:
+			u.unwanted = !u.sent.Load() && !resp.Close
 			if conn := u.conn.Load(); conn != nil && u.sent.Load() {
 				conn.release(u, maxPause) // the last bytes may still be in the transport's buffer
 			}
@@ -227,6 +234,9 @@ func (u *upload) finish() {
 	}
 	visitor := u.request.visitor
 	controller := http.NewResponseController(visitor)
+	if u.unwanted && u.in.ProtoMajor == 1 && u.discardRest(controller) {
+		return
+	}
 	if controller.SetReadDeadline(time.Now()) == nil {
 		<-u.copyStopped
 	}
@@ -234,6 +244,17 @@ func (u *upload) finish() {
 		_ = controller.SetReadDeadline(time.Now().Add(time.Second)) // the server reads some more before it closes
 		closeAfterReply(visitor)
 	}
+}
+
+// discardRest reports whether the body has been read to its end. The visitor was not told that the connection
+// would close, and may send another request on it.
+func (u *upload) discardRest(controller *http.ResponseController) bool {
+	if controller.SetReadDeadline(time.Now().Add(maxDeadlock)) != nil {
+		return false
+	}
+	<-u.copyStopped
+	_, err := io.Copy(io.Discard, u.in.Body)
+	return err == nil && !u.broken.Load() && controller.SetReadDeadline(time.Time{}) == nil
 }
 
 // closeAfterReply keeps the rest of an upload from being taken for the next request. It reports a body as too large,

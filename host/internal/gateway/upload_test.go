@@ -222,6 +222,72 @@ func TestAnHTTP2AppsSlowRefusalArrivesWhole(t *testing.T) {
 	}
 }
 
+func TestAConnectionOutlastsAnUploadThatTheAppDidNotWant(t *testing.T) {
+	t.Parallel()
+	conn := rawRequest(t, withPublicApp(t, h2c, func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok") }),
+		"POST /", "Content-Length: 200000")
+	readReply(t, conn)
+	_, _ = io.WriteString(conn, strings.Repeat("x", 200_000)+"GET / HTTP/1.1\r\nHost: wiki.localhost\r\n\r\n")
+	if status, body := readReply(t, conn); status != http.StatusOK {
+		t.Errorf("got %d %q", status, body)
+	}
+}
+
+// serveLateReader is an HTTP/2 app that completes its reply at once, which Go's server cannot, and takes
+// more than the first window of an upload only after resume is closed. It returns how much it got.
+func serveLateReader(conn net.Conn, resume <-chan struct{}) (got int) {
+	const data, headers, reset, settings, windowUpdate, endStream, firstWindow = 0, 1, 3, 4, 8, 1, 65_535
+	send := func(kind, flags, stream byte, payload ...byte) {
+		_, _ = conn.Write(append([]byte{0, 0, byte(len(payload)), kind, flags, 0, 0, 0, stream}, payload...))
+	}
+	_, err := io.CopyN(io.Discard, conn, int64(len("PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n")))
+	send(settings, 0, 0)
+	for frame := make([]byte, 9); err == nil; {
+		if _, err = io.ReadFull(conn, frame); err != nil || frame[3] == reset {
+			break
+		}
+		size := int(frame[1])<<8 | int(frame[2])
+		_, err = io.CopyN(io.Discard, conn, int64(size))
+		switch frame[3] {
+		case headers:
+			send(headers, 4|endStream, 1, 0x88) // the whole reply: 200
+		case data:
+			if got += size; frame[4]&endStream != 0 {
+				return got
+			} else if got == firstWindow {
+				<-resume
+				send(windowUpdate, 0, 0, 0, 0xff, 0, 0)
+				send(windowUpdate, 0, 1, 0, 0xff, 0, 0)
+			}
+		}
+	}
+	return got
+}
+
+func TestAnHTTP2AppGetsTheRestOfAnUploadAfterTheVisitorHasLeft(t *testing.T) {
+	t.Parallel()
+	const size = 70_000
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	nodetest.Must(t, err)
+	defer listener.Close()
+	resume, got := make(chan struct{}), make(chan int, 1)
+	go func() {
+		if conn, err := listener.Accept(); err == nil {
+			defer conn.Close()
+			got <- serveLateReader(conn, resume)
+		}
+	}()
+	n := nodetest.New(t, "builtin:whoami", "h2c://"+listener.Addr().String(), "#wiki", "public: [/]")
+	conn := rawRequest(t, n, "PUT /", fmt.Sprint("Content-Length: ", size))
+	_, _ = conn.Write(make([]byte, size))
+	readReply(t, conn)
+	_ = conn.Close()
+	time.AfterFunc(200*time.Millisecond, func() { close(resume) }) // nothing shows when the proxy has noticed
+	if received := receive(t, got); received != size {
+		t.Errorf("the app got %d bytes", received)
+	}
+}
+
 func TestAMalformedUploadIsAnErrorForTheAppAndTheVisitorsFault(t *testing.T) {
 	t.Parallel()
 	for _, early := range []bool{false, true} {

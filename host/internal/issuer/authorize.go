@@ -35,7 +35,7 @@ type code struct {
 func (s *Service) Authorize(
 	ctx context.Context, env *live.Env, req Request, session *credential.Caller, visitor Visitor, confirmed bool,
 ) (string, error) {
-	client := env.Client(req.ClientID)
+	client := req.client
 	switch {
 	case session == nil || session.Credential.CreatedAt.UnixMilli() < req.SignedInSince:
 		return "", ErrLoginRequired

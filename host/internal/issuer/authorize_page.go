@@ -87,7 +87,7 @@ func resumeAuthorization(r request) error {
 		return err
 	}
 	if params.Get("answer") != "allow" {
-		return r.answerClient(req, "", NameClient(r.Env.Client(req.ClientID), ErrDeclined))
+		return r.answerClient(req, "", NameClient(req.client, ErrDeclined))
 	}
 	return r.advanceAuthorization(req, true)
 }
@@ -112,7 +112,7 @@ func (r request) advanceAuthorization(req Request, confirmed bool) error {
 		target := r.LoginURL("", next, r.Caller != nil || req.SignedInSince != 0)
 		r.Redirect(web.WithLoginHint(target, req.LoginHint))
 	case stepUp:
-		r.Redirect(handoff.StepUpURL(r.Env, next, r.Env.Client(req.ClientID).Policy.SecondFactor))
+		r.Redirect(handoff.StepUpURL(r.Env, next, req.client.Policy.SecondFactor))
 	default:
 		r.askToConfirm(resumeRoute, confirmView{
 			App: req.ClientID, Scopes: req.Scopes, Field: "request", Value: saved, ReturnTo: req.RedirectURI,

@@ -105,15 +105,15 @@ func (s *Service) deliverBatch(ctx context.Context, queue store.LogoutQueue) boo
 func (s *Service) deliver(ctx context.Context, env *live.Env, message store.ClientSession) error {
 	write := func(do func(store.Tx) error) error { return s.Store.Tx(ctx, env.Name, do) }
 	remove := func(tx store.Tx) error { return tx.DeleteLogout(message.ID) }
-	client := env.Client(message.Client)
-	if client == nil || client.BackchannelLogoutURI == "" {
+	client, err := findClient(env, message.Client, ErrInvalidClient)
+	if err != nil || client.BackchannelLogoutURI == "" {
 		return write(remove)
 	}
 	if message.Attempts == 0 {
 		message.ExpiresAt = env.Now().Add(store.LogoutRetryPeriod)
 	}
 	var mine bool
-	err := write(func(tx store.Tx) (err error) {
+	err = write(func(tx store.Tx) (err error) {
 		mine, err = tx.ClaimLogout(message, env.Now().Add(logoutLease))
 		return err
 	})

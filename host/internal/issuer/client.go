@@ -10,6 +10,14 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/live"
 )
 
+// findClient is the one way from an id to a client. unknown is the refusal if there is none.
+func findClient(env *live.Env, id string, unknown *fault.Error) (*live.Client, error) {
+	if client := env.Client(id); client != nil {
+		return client, nil
+	}
+	return nil, unknown.Because("no app with an oidc block has the name %.100q, which was sent as client_id", id)
+}
+
 // Authenticate returns the client that has posted a form, which must have been parsed.
 func Authenticate(env *live.Env, r *http.Request) (*live.Client, error) {
 	if err := checkSingle(r.PostForm); err != nil {
@@ -18,12 +26,13 @@ func Authenticate(env *live.Env, r *http.Request) (*live.Client, error) {
 	postedID, postedSecret := r.PostForm.Get("client_id"), r.PostForm.Get("client_secret")
 	name, password, _ := r.BasicAuth()
 	id := cmp.Or(unescape(name), postedID)
-	client := env.Client(id)
-	switch {
-	case id == "":
+	if id == "" {
 		return nil, ErrInvalidClient.Because("the request has no client_id, in its form or in Basic credentials")
-	case client == nil:
-		return nil, ErrInvalidClient.Because("no app with an oidc block has the name %.100q, which was sent as client_id", id)
+	}
+	client, err := findClient(env, id, ErrInvalidClient)
+	switch {
+	case err != nil:
+		return nil, err
 	case postedID != "" && postedID != id:
 		return nil, ErrInvalidClient.Because("client %s: the form has another client_id than the Basic credentials", id)
 	case client.IsPublic() && password+postedSecret != "":

@@ -115,6 +115,7 @@ func hashUserCode(env *live.Env, typed string) string {
 // DeviceRequest is a device's request that a signed-in person has found, and may approve.
 type DeviceRequest struct {
 	store.DeviceCode
+	client   *live.Client
 	approval store.Approval
 }
 
@@ -124,8 +125,8 @@ func (s *Service) FindDevice(ctx context.Context, session *credential.Caller, us
 	if err != nil {
 		return DeviceRequest{}, err
 	}
-	client := session.Env.Client(row.Client)
-	if client == nil || !client.Device {
+	client, err := findClient(session.Env, row.Client, ErrWrongUserCode)
+	if err != nil || !client.Device {
 		return DeviceRequest{}, ErrWrongUserCode.Because("the client %s no longer has the device flow", row.Client)
 	}
 	// It is the device that gets access, so a rule's networks must hold its address too.
@@ -136,7 +137,7 @@ func (s *Service) FindDevice(ctx context.Context, session *credential.Caller, us
 	if errors.Is(err, errNotAllowed) {
 		err = fault.Forbidden("Your account has no access to %s.", client.ID).Because("%s", fault.Of(err).Reason())
 	}
-	return DeviceRequest{DeviceCode: row, approval: approval}, err
+	return DeviceRequest{DeviceCode: row, client: client, approval: approval}, err
 }
 
 // guessUserCode counts a guess before it looks, so that guesses in parallel gain nothing.

@@ -33,7 +33,7 @@ func devicePage(r request) error {
 		r.askForUserCode(refusal.Status, userCodeView{Typed: userCode, Problem: refusal.Message})
 	case errors.Is(err, ErrFactorRequired):
 		next := WithQuery(r.Env.Base+DeviceRoute, url.Values{"user_code": {userCode}})
-		r.Redirect(handoff.StepUpURL(r.Env, next, r.Env.Client(device.Client).Policy.SecondFactor))
+		r.Redirect(handoff.StepUpURL(r.Env, next, device.client.Policy.SecondFactor))
 	case errors.Is(err, ErrLoginRequired):
 		return fault.ErrNotSignedIn
 	case err != nil:

@@ -24,7 +24,11 @@ func (s *Service) Userinfo(ctx context.Context, env *live.Env, token string) (*l
 	if err != nil {
 		return nil, nil, refuseAs(ErrInvalidToken, err)
 	}
-	client, scopes := env.Client(caller.Grant.Client), caller.AccessToken().Scopes
+	client, err := findClient(env, caller.Grant.Client, ErrInvalidToken)
+	if err != nil {
+		return nil, nil, err
+	}
+	scopes := caller.AccessToken().Scopes
 	if err := s.decide(client, caller, caller.Grant.Address); err != nil {
 		return nil, nil, refuseAs(ErrInvalidToken, err)
 	}

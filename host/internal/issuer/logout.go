@@ -28,10 +28,10 @@ func (s *Service) ParseLogout(ctx context.Context, env *live.Env, params url.Val
 	if err != nil {
 		return Logout{}, err
 	}
-	client := env.Client(hinted.Audience[0])
+	client, err := findClient(env, hinted.Audience[0], errBadHint)
 	logout := Logout{ReturnTo: params.Get("post_logout_redirect_uri"), sid: hinted.SID}
 	switch named, state := params.Get("client_id"), params.Get("state"); {
-	case client == nil || named != "" && named != client.ID:
+	case err != nil || named != "" && named != client.ID:
 		return Logout{}, errBadHint.Because("id_token_hint is for %s, which is not the client_id, or is gone", hinted.Audience[0])
 	case logout.ReturnTo == "":
 	case !client.Allows(client.LogoutRedirectURIs, logout.ReturnTo):

@@ -32,6 +32,8 @@ const (
 // Request is an authorization request. Its client and redirect URI have been checked, unless it is
 // the zero value. The short names keep its sealed form small.
 type Request struct {
+	client *live.Client
+
 	ClientID    string   `json:"c"`
 	RedirectURI string   `json:"r"`
 	FormPost    bool     `json:"f,omitempty"`
@@ -59,10 +61,11 @@ func (s *Service) ParseRequest(ctx context.Context, env *live.Env, params url.Va
 		return Request{}, err
 	}
 	req := Request{ClientID: params.Get("client_id"), RedirectURI: params.Get("redirect_uri"), ExpiresAt: env.Now().Add(requestLife).Unix()}
-	client, err := req.findClient(env)
+	err := req.setClient(env)
 	if err != nil {
 		return Request{}, err
 	}
+	client := req.client
 	if err = req.read(client, params, env.Now()); err == nil && params.Get("id_token_hint") != "" {
 		var hinted hint
 		if hinted, err = s.parseHint(ctx, env, params.Get("id_token_hint")); err == nil && hinted.Audience[0] != client.ID {
@@ -73,18 +76,18 @@ func (s *Service) ParseRequest(ctx context.Context, env *live.Env, params url.Va
 	return req, NameClient(client, err)
 }
 
-// findClient returns the request's client, if that may be redirected to the request's URI.
-func (req *Request) findClient(env *live.Env) (*live.Client, error) {
-	client := env.Client(req.ClientID)
-	if client == nil {
-		return nil, invalidRequest("The app that sent you here is not set up to sign in with this site. Tell its administrator.").
-			Because("no app with an oidc block has the name %.100q, which was sent as client_id", req.ClientID)
+var errUnknownApp = invalidRequest("The app that sent you here is not set up to sign in with this site. Tell its administrator.")
+
+// setClient finds the request's client, and checks that it may be redirected to the request's URI.
+func (req *Request) setClient(env *live.Env) (err error) {
+	if req.client, err = findClient(env, req.ClientID, errUnknownApp); err != nil {
+		return err
 	}
-	if !client.Allows(client.RedirectURIs, req.RedirectURI) {
-		return nil, invalidRequest("The app asked to return you to an address that is not registered for it. Tell its administrator.").
-			Because("client %s sent the redirect_uri %.500q; its redirect_uris are %q", client.ID, req.RedirectURI, client.RedirectURIs)
+	if !req.client.Allows(req.client.RedirectURIs, req.RedirectURI) {
+		return invalidRequest("The app asked to return you to an address that is not registered for it. Tell its administrator.").
+			Because("client %s sent the redirect_uri %.500q; its redirect_uris are %q", req.ClientID, req.RedirectURI, req.client.RedirectURIs)
 	}
-	return client, nil
+	return nil
 }
 
 func (req *Request) read(client *live.Client, params url.Values, now time.Time) error {
@@ -221,7 +224,7 @@ func (s *Service) ResumeRequest(ctx context.Context, env *live.Env, saved string
 		return Request{}, errRequestGone
 	}
 	// The configuration may have changed meanwhile.
-	if _, err := req.findClient(env); err != nil {
+	if err := req.setClient(env); err != nil {
 		return Request{}, err
 	}
 	return req, nil

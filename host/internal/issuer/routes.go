@@ -31,8 +31,11 @@ func (s *Service) Routes() []web.Route {
 	}
 	resume := page(web.GetOnce, resumeRoute, anyone, resumeAuthorization)
 	resume.LeadsTo = func(r *web.Request, query url.Values) *config.App {
-		req, _ := s.ResumeRequest(r.Ctx(), r.Env, query.Get("request")) // its own page reports an error
-		return r.Env.Clients[req.ClientID]
+		req, err := s.ResumeRequest(r.Ctx(), r.Env, query.Get("request"))
+		if err != nil {
+			return nil // its own page reports that
+		}
+		return r.Env.Clients[req.client.ID]
 	}
 	return []web.Route{
 		page(web.GetOnce, config.AuthorizationRoute, anyone, beginAuthorization),

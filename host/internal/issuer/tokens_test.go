@@ -16,6 +16,7 @@ import (
 
 	"github.com/foyer-auth/foyer/core"
 	"github.com/foyer-auth/foyer/host/internal/issuer"
+	"github.com/foyer-auth/foyer/host/internal/keys"
 	"github.com/foyer-auth/foyer/host/internal/nodetest"
 )
 
@@ -423,4 +424,14 @@ func TestSignInsToClientsAreAuditedAndCounted(t *testing.T) {
 	s.wantMetric(`foyer_client_sign_ins_total{client="grafana",env="prod",outcome="success"} 1`)
 	s.wantMetric(`foyer_token_requests_total{env="prod",grant="refresh_token",outcome="success"} 1`)
 	s.wantMetric(`foyer_token_requests_total{env="prod",grant="refresh_token",outcome="invalid_grant"} 1`)
+}
+
+func TestAnAccessTokenOfTheLastReleaseKeepsItsScopesAndItsClient(t *testing.T) {
+	s, alice := withAlice(t)
+	parts := strings.Split(s.grafana.SignIn(alice, "scope", "openid profile email").AccessToken, "~")
+	parts[1] = "5" // openid and email
+	old := strings.Join(parts[:4], "~")
+	old += "~" + s.Env().Keys.Tag(keys.ClientToken, old)
+	s.grafana.Post("/oauth/introspect", "token", old).Want(http.StatusOK, `"scope":"openid email"`, `"aud":"grafana"`)
+	s.Program(old).Get(nodetest.Wiki).Want(http.StatusUnauthorized)
 }

@@ -263,7 +263,7 @@ func applyDefaults(object *Node, schema *jsonschema.Schema) (added int) {
 		if property.Default == nil || written != nil && written.Kind != Null {
 			continue
 		}
-		filled := &Node{Position: object.Position, Text: strings.Trim(string(property.Default), `"`)}
+		filled := &Node{Position: object.Position, IsDefault: true, Text: strings.Trim(string(property.Default), `"`)}
 		switch property.Type {
 		case "object":
 			filled.Kind, filled.Text = Map, ""

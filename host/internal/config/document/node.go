@@ -38,6 +38,8 @@ type Node struct {
 	Sensitive bool
 	// ReferencedFile names the file that the whole of Text came from, if one did.
 	ReferencedFile string
+	// IsDefault marks a value that the schema has filled in.
+	IsDefault bool
 	// isOverride marks a variable's or a flag's text, in which commas separate a list.
 	isOverride bool
 }
