@@ -42,7 +42,7 @@ test:
 
 # Counts only what tests run in their own process: not the built binaries, and not the test harness.
 cover:
-	go test -coverprofile cover.out -coverpkg $$(go list ./host/... | grep -v /nodetest | paste -sd, -) ./host/...
+	go test -coverprofile cover.out -coverpkg $$(go list ./host/... | grep -v -e /nodetest -e /postgrestest | paste -sd, -) ./host/...
 	go tool cover -func cover.out | tail -n 1
 
 test-deps:

@@ -17,7 +17,7 @@ const modulePrefix = "github.com/foyer-auth/foyer/"
 // hostLayers lists the host's packages from the bottom up. Each may import only
 // from the layers before its own.
 var hostLayers = [][]string{
-	{"fault", "keys", "cookie", "permission", "store", "metrics", "daemon", "cli/scaffold"},
+	{"fault", "keys", "cookie", "permission", "store", "metrics", "daemon", "cli/scaffold", "postgrestest"},
 	{"config/document"},
 	{"config"},
 	{"access", "cli/plugincmd"},

@@ -3,8 +3,6 @@ package factor_test
 import (
 	"bytes"
 	"encoding/base32"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -127,10 +125,7 @@ func TestTheDatabaseHoldsNoSecretOfAFactor(t *testing.T) {
 	app := n.SignIn("corp:alice").AddTOTP()
 	raw, err := base32.StdEncoding.DecodeString(app.Secret)
 	nodetest.Must(t, err)
-	path := filepath.Join(t.TempDir(), "backup")
-	nodetest.Must(t, n.Store.Backup(t.Context(), path))
-	dump, err := os.ReadFile(path)
-	nodetest.Must(t, err)
+	dump := n.Backup()
 	for _, secret := range []string{app.Secret, string(raw), app.RecoveryCodes[0], strings.ReplaceAll(app.RecoveryCodes[0], "-", "")} {
 		if bytes.Contains(dump, []byte(secret)) || strings.Contains(n.Log(), secret) {
 			t.Errorf("found %q", secret)

@@ -5,8 +5,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
-	"os"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"sync"
@@ -397,10 +395,7 @@ func TestABackupHoldsNoCodeOrTokenOrPrivateKey(t *testing.T) {
 	s, alice := withAlice(t)
 	code, device := s.grafana.Code(alice), s.beginDevice()
 	tokens := s.grafana.Redeem(code).Tokens()
-	path := filepath.Join(t.TempDir(), "backup.db")
-	nodetest.Must(t, s.Store.Backup(t.Context(), path))
-	backup, err := os.ReadFile(path)
-	nodetest.Must(t, err)
+	backup := s.Backup()
 	refresh := strings.Split(tokens.RefreshToken, "~")
 	equal(t, strings.Contains(string(backup), s.grants()[0].ID), true)
 

@@ -17,6 +17,7 @@ import (
 	credentials "github.com/foyer-auth/foyer/host/internal/credential"
 	"github.com/foyer-auth/foyer/host/internal/fault"
 	"github.com/foyer-auth/foyer/host/internal/nodetest"
+	"github.com/foyer-auth/foyer/host/internal/postgrestest"
 )
 
 // TestMain makes the run quick and repeatable. "make chaos" overrides these flags.
@@ -30,10 +31,18 @@ func TestMain(m *testing.M) {
 }
 
 func TestARunningNodeAFreshOneAndTheModelAgreeOnEveryCredential(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
-		w := newWorld(t)
-		t.Repeat(map[string]func(*rapid.T){"step": func(*rapid.T) { w.step() }, "": func(*rapid.T) { w.check() }})
-	})
+	for _, database := range []nodetest.Database{nodetest.SQLite, nodetest.Postgres} {
+		t.Run(string(database), func(t *testing.T) {
+			t.Parallel()
+			if database == nodetest.Postgres {
+				postgrestest.URL(t) // rapid would take a skip for a history to discard
+			}
+			rapid.Check(t, func(t *rapid.T) {
+				w := newWorld(t, database)
+				t.Repeat(map[string]func(*rapid.T){"step": func(*rapid.T) { w.step() }, "": func(*rapid.T) { w.check() }})
+			})
+		})
+	}
 }
 
 var (
@@ -61,7 +70,7 @@ type world struct {
 	failing bool
 }
 
-func newWorld(t *rapid.T) *world {
+func newWorld(t *rapid.T, database nodetest.Database) *world {
 	w := &world{t: t, recheckedAt: map[string]time.Time{}, model: model{
 		identities: map[string]*identity{}, accounts: map[string]*account{},
 		latest: map[string]nodetest.Answer{}, voidedAt: map[string]time.Time{},
@@ -69,7 +78,7 @@ func newWorld(t *rapid.T) *world {
 			"corp": {authority: "one", silent: rapid.Bool().Draw(t, "silent")}, "home": {authority: "one"}, "staff": {authority: "one"},
 		}},
 	}}
-	w.node = nodetest.New(t, nodetest.Config, w.yaml())
+	w.node = nodetest.NewOn(t, database, nodetest.Config, w.yaml())
 	w.fresh, w.now = w.node.Start(), w.node.Now
 	for _, id := range providerIDs {
 		w.node.IdP(id).OnAnswer = w.onAnswer

@@ -2,10 +2,59 @@ package nodetest
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
 
+	"github.com/foyer-auth/foyer/host/internal/postgrestest"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
+
+// Database is a kind of database.
+type Database string
+
+// The values of FOYER_TEST_DATABASE.
+const (
+	SQLite   Database = "sqlite"
+	Postgres Database = "postgres"
+)
+
+// databaseKeys is the part of the configuration that names the site's database.
+func (s *Site) databaseKeys() string {
+	if s.schema == "" {
+		return ""
+	}
+	keys := fmt.Sprintf("\ndatabase: %s\ndatabase_schema: %s\n", postgrestest.URL(s.T), s.schema)
+	if !strings.Contains(s.config, "\nsecret:") {
+		keys += "secret: the-secret-that-all-nodes-of-a-site-share\n"
+	}
+	return keys
+}
+
+// Backup returns all that the database holds, as an operator would back it up.
+func (n *Node) Backup() []byte {
+	n.T.Helper()
+	if n.schema != "" {
+		return postgrestest.Dump(n.T, n.schema)
+	}
+	path := filepath.Join(filepath.Dir(n.Path), rand.Text())
+	Must(n.T, n.Store.Backup(n.T.Context(), path))
+	backup, err := os.ReadFile(path)
+	Must(n.T, err)
+	return backup
+}
+
+// tempRoot prefers memory, unless TMPDIR is set: on a disk, waiting for SQLite's commits takes most of a test's time.
+func tempRoot() string {
+	const memory = "/dev/shm"
+	if _, err := os.Stat(memory); err == nil && os.Getenv("TMPDIR") == "" {
+		return memory
+	}
+	return os.TempDir()
+}
 
 // ErrInjected is the error of a query that a test made fail.
 var ErrInjected = errors.New("the test made this query fail")

@@ -5,7 +5,9 @@ package nodetest
 
 import (
 	"bytes"
+	"cmp"
 	"context"
+	"crypto/rand"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -20,6 +22,7 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/credential"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/node"
+	"github.com/foyer-auth/foyer/host/internal/postgrestest"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
 
@@ -66,8 +69,7 @@ environments:
 
 // T is the part of testing.TB that rapid.T has too.
 type T interface {
-	Helper()
-	Fatalf(format string, args ...any)
+	postgrestest.T
 	Cleanup(func())
 	Context() context.Context
 }
@@ -76,6 +78,11 @@ type T interface {
 type Site struct {
 	T    T
 	Path string
+
+	// config is the file's text, without the keys that name the database.
+	config string
+	// schema is empty on SQLite.
+	schema string
 
 	now  atomic.Int64
 	idps sync.Map
@@ -96,12 +103,24 @@ type Node struct {
 }
 
 // New starts a node on [Config], after replacing each old text with the new one that follows it.
+// Its database is the one that FOYER_TEST_DATABASE names, or else SQLite.
 func New(t T, oldAndNew ...string) *Node {
 	t.Helper()
-	dir, err := os.MkdirTemp("", "nodetest-")
+	return NewOn(t, Database(cmp.Or(os.Getenv("FOYER_TEST_DATABASE"), string(SQLite))), oldAndNew...)
+}
+
+// NewOn is [New] on a given database.
+func NewOn(t T, database Database, oldAndNew ...string) *Node {
+	t.Helper()
+	dir, err := os.MkdirTemp(tempRoot(), "nodetest-")
 	Must(t, err)
 	t.Cleanup(func() { _ = os.RemoveAll(dir) })
 	s := &Site{T: t, Path: filepath.Join(dir, "foyer.yaml"), resumed: make(chan struct{})}
+	if database == Postgres {
+		s.schema = "site_" + strings.ToLower(rand.Text())
+	} else if database != SQLite {
+		t.Fatalf("unknown database %q; use %s or %s", database, SQLite, Postgres)
+	}
 	s.now.Store(time.Now().UnixMilli())
 	s.Write(Config)
 	s.Edit(oldAndNew...)
@@ -142,15 +161,14 @@ func (n *Node) Restart() *Node {
 // Write replaces the configuration file. No node reloads it by itself.
 func (s *Site) Write(text string) {
 	s.T.Helper()
-	Must(s.T, os.WriteFile(s.Path, []byte(text), 0o600))
+	s.config = text
+	Must(s.T, os.WriteFile(s.Path, []byte(text+s.databaseKeys()), 0o600))
 }
 
 // Edit replaces each old text in the configuration file with the new one that follows it.
 func (s *Site) Edit(oldAndNew ...string) {
 	s.T.Helper()
-	data, err := os.ReadFile(s.Path)
-	Must(s.T, err)
-	text := string(data)
+	text := s.config
 	for i := 0; i < len(oldAndNew); i += 2 {
 		if !strings.Contains(text, oldAndNew[i]) {
 			s.T.Fatalf("the configuration has no %q", oldAndNew[i])

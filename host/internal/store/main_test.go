@@ -3,54 +3,15 @@ package store
 import (
 	"crypto/rand"
 	"fmt"
-	"net"
-	"os"
-	"os/exec"
 	"path/filepath"
 	"reflect"
-	"strconv"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
+
+	"github.com/foyer-auth/foyer/host/internal/postgrestest"
 )
-
-const postgresScript = "../../../tools/test-postgres.sh"
-
-// postgresURL is empty if PostgreSQL is not installed.
-var postgresURL string
-
-func TestMain(m *testing.M) {
-	stop := startPostgres()
-	defer stop()
-	m.Run()
-}
-
-func startPostgres() (stop func()) {
-	bin, err := exec.Command(postgresScript, "--find").Output()
-	if err != nil {
-		return func() {}
-	}
-	listener := must(net.Listen("tcp", "127.0.0.1:0"))
-	port := strconv.Itoa(listener.Addr().(*net.TCPAddr).Port)
-	check(listener.Close())
-	dir := must(os.MkdirTemp("", "foyer-postgres-"))
-	server := exec.Command(postgresScript, dir, port)
-	check(server.Start())
-
-	// If it never answers, the tests fail as they connect.
-	postgresURL = "postgres://foyer@127.0.0.1:" + port + "/postgres?sslmode=disable"
-	ready := filepath.Join(strings.TrimSpace(string(bin)), "pg_isready")
-	for end := time.Now().Add(time.Minute); time.Now().Before(end) && exec.Command(ready, "-d", postgresURL).Run() != nil; {
-		time.Sleep(50 * time.Millisecond)
-	}
-	return func() {
-		_ = server.Process.Signal(os.Interrupt)
-		_ = server.Wait()
-		_ = os.RemoveAll(dir)
-	}
-}
 
 // testDatabase is a database that may not exist yet. Each opening of it is another node.
 type testDatabase func() (*Store, error)
@@ -72,13 +33,9 @@ func sqliteDatabase(t testing.TB) testDatabase {
 
 func postgresDatabase(t testing.TB) testDatabase {
 	t.Helper()
-	if postgresURL == "" && os.Getenv("CI") == "true" {
-		t.Fatal("postgresql is not installed; run make test-deps")
-	} else if postgresURL == "" {
-		t.Skip("postgresql is not installed; run make test-deps")
-	}
+	url := postgrestest.URL(t)
 	schema := `Odd "schema" $1 \' ` + rand.Text()
-	return func() (*Store, error) { return OpenPostgres(t.Context(), postgresURL, schema, Create) }
+	return func() (*Store, error) { return OpenPostgres(t.Context(), url, schema, Create) }
 }
 
 var engines = map[string]func(testing.TB) testDatabase{"sqlite": sqliteDatabase, "postgres": postgresDatabase}

@@ -10,6 +10,8 @@ import (
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/foyer-auth/foyer/host/internal/postgrestest"
 )
 
 // fill puts a row in every table.
@@ -114,7 +116,7 @@ func TestAFailedStatementFailsItsTransactionEvenIfIgnored(t *testing.T) {
 
 func TestFoyerKeepsToItsSchemaAndItsSettingsInAnAppsDatabase(t *testing.T) {
 	postgresDatabase(t)
-	admin := must(sql.Open("pgx", postgresURL))
+	admin := must(sql.Open("pgx", postgrestest.URL(t)))
 	defer admin.Close()
 	must(admin.Exec(`
 		CREATE TABLE accounts (id int);
@@ -126,7 +128,7 @@ func TestFoyerKeepsToItsSchemaAndItsSettingsInAnAppsDatabase(t *testing.T) {
 	defer admin.Exec(`DROP TABLE accounts, foyer_migrations; DROP OWNED BY tenant; DROP ROLE tenant`)
 
 	// The role has no right outside its schema, so to touch anything there would fail.
-	url := strings.Replace(postgresURL, "foyer@", "tenant@", 1)
+	url := strings.Replace(postgrestest.URL(t), "foyer@", "tenant@", 1)
 	db := must(OpenPostgres(t.Context(), url, "lent", Create))
 	defer db.Close()
 	login, token := fill(t, db)
@@ -143,7 +145,7 @@ func TestFoyerKeepsToItsSchemaAndItsSettingsInAnAppsDatabase(t *testing.T) {
 
 func TestAnErrorDoesNotQuoteTheDatabasesPassword(t *testing.T) {
 	postgresDatabase(t)
-	for _, url := range []string{"postgres://u:hunter2@127.0.0.1:port/db", strings.Replace(postgresURL, "foyer@", "nobody:hunter2@", 1)} {
+	for _, url := range []string{"postgres://u:hunter2@127.0.0.1:port/db", strings.Replace(postgrestest.URL(t), "foyer@", "nobody:hunter2@", 1)} {
 		if _, err := OpenPostgres(t.Context(), url, "foyer", Create); err == nil || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("got %v", err)
 		}
@@ -192,7 +194,7 @@ func TestABackupIsWholeAndOverwritesNothing(t *testing.T) {
 
 func TestConnectionsThatDiedWhileIdleFailNothing(t *testing.T) {
 	db := postgresDatabase(t).node(t)
-	admin := must(sql.Open("pgx", postgresURL))
+	admin := must(sql.Open("pgx", postgrestest.URL(t)))
 	defer admin.Close()
 	read := func() { must(db.LastChange(t.Context())) }
 	change := func() { write(t, db, func(tx *ExclusiveTx) { tx.MarkChanged("a") }) }

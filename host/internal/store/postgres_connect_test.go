@@ -13,6 +13,8 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/foyer-auth/foyer/host/internal/postgrestest"
 )
 
 // ownDatabase is a PostgreSQL database whose settings and connections are one test's alone.
@@ -23,10 +25,10 @@ type ownDatabase struct {
 
 func newOwnDatabase(t *testing.T) ownDatabase {
 	postgresDatabase(t)
-	d := ownDatabase{name: "test_" + strings.ToLower(rand.Text()), admin: must(sql.Open("pgx", postgresURL))}
+	d := ownDatabase{name: "test_" + strings.ToLower(rand.Text()), admin: must(sql.Open("pgx", postgrestest.URL(t)))}
 	t.Cleanup(func() { _ = d.admin.Close() })
 	must(d.admin.Exec("CREATE DATABASE " + d.name))
-	d.url = strings.Replace(postgresURL, "/postgres?", "/"+d.name+"?", 1)
+	d.url = strings.Replace(postgrestest.URL(t), "/postgres?", "/"+d.name+"?", 1)
 	return d
 }
 
@@ -130,7 +132,7 @@ func TestASilentHostDoesNotHideTheNext(t *testing.T) {
 	postgresDatabase(t)
 	silent := must(net.Listen("tcp", "127.0.0.1:0"))
 	defer silent.Close()
-	c := &connector{config: must(pgx.ParseConfig(strings.Replace(postgresURL, "@", "@"+silent.Addr().String()+",", 1)))}
+	c := &connector{config: must(pgx.ParseConfig(strings.Replace(postgrestest.URL(t), "@", "@"+silent.Addr().String()+",", 1)))}
 	eventually(t, "a query with little time gets a connection", func() bool {
 		ctx, cancel := context.WithTimeout(t.Context(), 200*time.Millisecond)
 		defer cancel()
