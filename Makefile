@@ -73,7 +73,7 @@ bench:
 	go test -count=1 -timeout 60m -run '^$$' -bench '$(or $(ONLY),.)' -benchtime 1x -v ./e2e/bench
 
 chaos:
-	go test -count=1 -timeout 3h ./host/internal/modeltest -rapid.checks $(or $(HISTORIES),500) -rapid.steps 100 -rapid.seed $(or $(SEED),1)
+	go test -count=1 -timeout 3h ./host/internal/modeltest -histories $(or $(HISTORIES),500) -steps 100 -seed $(or $(SEED),1)
 	go test -count=1 -timeout 3h -v ./e2e/chaos -faults $(or $(FAULTS),100) -seed $(or $(SEED),1)
 
 fuzz:

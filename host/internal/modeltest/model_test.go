@@ -1,13 +1,10 @@
-// Package modeltest checks, over long random histories, that a running node, a
-// node that has just started and a short model agree on every credential.
-//
-// This file is the model: the rules, with no database, cache or queue.
 package modeltest
 
 import (
 	"errors"
 	"maps"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -15,34 +12,21 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/nodetest"
 )
 
-// settings is the part of the configuration that decides whether a credential is good.
-type settings struct {
-	providers                     map[string]providerSettings
-	lifetime, idle, confirmWithin time.Duration
-	// wikiPort is part of the app's origin, which its cookies and JWTs are bound to.
-	wikiPort int
-
-	clientMissing, clientForMembers bool
-}
-
-type providerSettings struct {
-	missing, noLinking, membersOnly, needsFactor bool
-	// silent means that the plugin does not report its authority.
-	silent    bool
-	authority string
-	edits     int
-}
-
 type identity struct {
 	account, authority string
-	member, gone       bool
+	groups             []string
+	gone               bool
 	generation         int64
 	confirmedAt        time.Time
 }
 
+func (id identity) in(group string) bool { return slices.Contains(id.groups, group) }
+
 type account struct {
 	disabled, suspended bool
-	passkeys            []*nodetest.Authenticator
+	// roles are those that it was granted.
+	roles []string
+	factors
 }
 
 // stored is a session, an API token or a client's offline grant, which is a token too.
@@ -55,11 +39,25 @@ type stored struct {
 	usedAt           time.Time
 	expiresAt        time.Time
 	ended            bool
-	hasFactor        bool
-	offline          bool
+	// factorAt is when a second factor was last given, if ever.
+	factorAt time.Time
+	offline  bool
+	// id and scopes are those of an API token.
+	id     string
+	scopes []string
 	// renewals counts the new cookies that a session has been given.
 	renewals int
 }
+
+// The kinds of credential.
+const (
+	sessionCookie = "session cookie"
+	appCookie     = "app cookie"
+	accessJWT     = "access JWT"
+	apiToken      = "API token"
+	accessToken   = "access token"
+	refreshToken  = "refresh token"
+)
 
 // credential is something that a request can present.
 type credential struct {
@@ -69,6 +67,8 @@ type credential struct {
 	// Both are zero unless it is bound to the wiki's origin, or has an expiry of its own.
 	wikiPort int
 	notAfter time.Time
+	// rootKey is the number of the key that signed it, or zero if it outlasts a rotation.
+	rootKey int
 	// issued is what was stored when it was issued.
 	issued stored
 	// grant is set for a client's tokens.
@@ -81,25 +81,6 @@ func (c credential) replaced() bool {
 	return c.kind == sessionCookie && c.issued.renewals != c.renewals
 }
 
-// proved holds only if the factor came before the credential.
-func (c credential) proved() bool { return c.issued.hasFactor }
-
-func (m *model) passkeysOf(subject string) []*nodetest.Authenticator {
-	if id := m.identities[subject]; id != nil {
-		return m.accounts[id.account].passkeys
-	}
-	return nil
-}
-
-func (m *model) requiresFactor(cfg settings, subject string) bool {
-	return cfg.providers[providerOf(subject)].needsFactor || cfg.providers[providerOf(m.identities[subject].account)].needsFactor
-}
-
-// lacksFactor reports whether a credential may not make a token or a link, or approve a device or an offline grant.
-func (m *model) lacksFactor(c credential) bool {
-	return !c.proved() && len(m.passkeysOf(c.identity)) > 0
-}
-
 type model struct {
 	settings
 	now        func() time.Time
@@ -109,9 +90,15 @@ type model struct {
 	// latest is each provider's last answer, and voidedAt when a subject's access was last ended.
 	latest   map[string]nodetest.Answer
 	voidedAt map[string]time.Time
+	// rootKey is the number of the key in use.
+	rootKey int
+	// invitations are all those of the one password user, oldest first.
+	invitations []*invitation
 }
 
 func providerOf(subject string) string { return strings.Split(subject, ":")[0] }
+
+func (m *model) ownerOf(subject string) *account { return m.accounts[m.identities[subject].account] }
 
 func (m *model) good(c credential) bool {
 	now := m.now()
@@ -119,7 +106,7 @@ func (m *model) good(c credential) bool {
 	if c.revoked() || !before(c.expiresAt) || !before(c.notAfter) || c.wikiPort != 0 && c.wikiPort != m.wikiPort {
 		return false
 	}
-	if c.grant != nil && (m.clientMissing || !before(c.grant.expiresAt)) {
+	if c.rootKey != 0 && c.rootKey != m.rootKey || c.grant != nil && (m.clientMissing || !before(c.grant.expiresAt)) {
 		return false
 	}
 	if c.replaced() || (!c.isToken || c.offline) && !c.proved() && m.requiresFactor(m.settings, c.identity) {
@@ -131,14 +118,14 @@ func (m *model) good(c credential) bool {
 	if !c.isToken && (!before(c.createdAt.Add(m.lifetime)) || m.idle > 0 && !before(c.usedAt.Add(m.idle))) {
 		return false
 	}
-	return m.admitted(m.settings, c.identity, *m.identities[c.identity], *m.accounts[m.identities[c.identity].account])
+	return m.admitted(m.settings, c.identity, *m.identities[c.identity], *m.ownerOf(c.identity))
 }
 
 func (s *stored) revoked() bool { return s.ended || s.parent != nil && s.parent.revoked() }
 
 func (m *model) admitted(cfg settings, subject string, id identity, owner account) bool {
 	own, first := cfg.providers[providerOf(subject)], cfg.providers[providerOf(id.account)]
-	if own.missing || first.missing || owner.disabled || owner.suspended || id.gone || own.membersOnly && !id.member {
+	if own.missing || first.missing || owner.disabled || owner.suspended || id.gone || own.membersOnly && !id.in("members") {
 		return false
 	}
 	if subject != id.account && (own.noLinking || first.noLinking || m.identities[id.account].authority != m.authority(cfg, id.account)) {
@@ -183,7 +170,7 @@ func (m *model) hear(a nodetest.Answer) bool {
 			return true
 		}
 	}
-	id.member = len(a.Identity.Groups) > 0
+	id.groups = a.Identity.Groups
 	// Without a generation, only a sign-in shows that this is the same person.
 	if !m.absent(a.Subject) || id.generation != 0 {
 		m.resume(a)
@@ -247,11 +234,11 @@ func (m *model) remove(subject string) {
 	delete(m.accounts, subject)
 }
 
-// replaceHolder leaves a namesake nothing, except an account that an operator has disabled.
+// replaceHolder leaves a namesake nothing, except a disabled account with its role grants.
 func (m *model) replaceHolder(subject string, generation int64) {
 	id, owner := m.identities[subject], m.accounts[subject]
 	if m.remove(subject); owner != nil && owner.disabled {
-		id.generation, owner.passkeys, m.identities[subject], m.accounts[subject] = generation, nil, id, owner
+		id.generation, owner.factors, m.identities[subject], m.accounts[subject] = generation, factors{}, id, owner
 	}
 }
 
@@ -260,7 +247,7 @@ func (m *model) replaceHolder(subject string, generation int64) {
 func (m *model) signIn(cfg settings, a nodetest.Answer, into string) bool {
 	known := m.identities[a.Subject]
 	id := identity{
-		account: a.Subject, authority: a.Identity.Authority, generation: a.Identity.Generation, member: len(a.Identity.Groups) > 0,
+		account: a.Subject, authority: a.Identity.Authority, generation: a.Identity.Generation, groups: a.Identity.Groups,
 	}
 	if known != nil {
 		id = *known

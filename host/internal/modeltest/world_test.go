@@ -2,141 +2,92 @@ package modeltest
 
 import (
 	"errors"
-	"flag"
 	"fmt"
 	"net/http"
-	"os"
 	"slices"
 	"strings"
-	"testing"
 	"time"
 
-	"pgregory.net/rapid"
-
 	"github.com/foyer-auth/foyer/core"
-	credentials "github.com/foyer-auth/foyer/host/internal/credential"
-	"github.com/foyer-auth/foyer/host/internal/fault"
 	"github.com/foyer-auth/foyer/host/internal/nodetest"
-	"github.com/foyer-auth/foyer/host/internal/postgrestest"
 )
-
-// TestMain makes the run quick and repeatable. "make chaos" overrides these flags.
-func TestMain(m *testing.M) {
-	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "8", "rapid.steps": "50", "rapid.nofailfile": "true"} {
-		if err := flag.Set(name, value); err != nil {
-			panic(err)
-		}
-	}
-	os.Exit(m.Run())
-}
-
-func TestARunningNodeAFreshOneAndTheModelAgreeOnEveryCredential(t *testing.T) {
-	for _, database := range []nodetest.Database{nodetest.SQLite, nodetest.Postgres} {
-		t.Run(string(database), func(t *testing.T) {
-			t.Parallel()
-			if database == nodetest.Postgres {
-				postgrestest.URL(t) // rapid would take a skip for a history to discard
-			}
-			rapid.Check(t, func(t *rapid.T) {
-				w := newWorld(t, database)
-				t.Repeat(map[string]func(*rapid.T){"step": func(*rapid.T) { w.step() }, "": func(*rapid.T) { w.check() }})
-			})
-		})
-	}
-}
 
 var (
 	providerIDs = []string{"corp", "home", "staff"}
-	subjects    = []string{"corp:a", "staff:a", "home:a", "corp:b"}
+	subjects    = []string{"corp:a", user, "home:a", "corp:b"}
+	// groupLists are sorted, as Foyer keeps them.
+	groupLists = [][]string{nil, {"members"}, {"writers"}, {"members", "writers"}}
 )
 
-// world is the nodes, the model, and every credential that has been issued.
+// The one password user.
+const username, user = "a", "staff:a"
+
+// world is one environment: its model, and all that has been issued in it. Both have the same providers, apps and subjects.
 type world struct {
+	*history
 	model
-	t *rapid.T
-	// node has run since the start, or its last restart. fresh started at the last check.
+	name string
+	// node has run since the start, or its last restart. fresh started at the last check, or a recent one.
 	node, fresh *nodetest.Node
 	credentials []credential
 	codes       []*code
+	// everHeld has every factor that was added, even if it is now spent or removed.
+	everHeld factors
+	// lastCode is the last one that was given as a second factor.
+	lastCode string
 
 	// answer is the latest to a sign-in, and usable whether it could start a session.
 	answer nodetest.Answer
 	usable bool
 	// recheckedAt is when a provider was last asked again about each subject.
 	recheckedAt map[string]time.Time
-	// nested is set while steps run inside another's slow call or stalled write.
-	nested bool
-	// failing is set while no write succeeds.
-	failing bool
+	// editingUser is set while a command edits the password user.
+	editingUser bool
 }
 
-func newWorld(t *rapid.T, database nodetest.Database) *world {
-	w := &world{t: t, recheckedAt: map[string]time.Time{}, model: model{
+func newWorld(h *history, name string) *world {
+	w := &world{history: h, name: name, recheckedAt: map[string]time.Time{}, model: model{
 		identities: map[string]*identity{}, accounts: map[string]*account{},
-		latest: map[string]nodetest.Answer{}, voidedAt: map[string]time.Time{},
-		settings: settings{lifetime: 12 * time.Hour, confirmWithin: 720 * time.Hour, wikiPort: 8001, providers: map[string]providerSettings{
-			"corp": {authority: "one", silent: rapid.Bool().Draw(t, "silent")}, "home": {authority: "one"}, "staff": {authority: "one"},
-		}},
+		latest: map[string]nodetest.Answer{}, voidedAt: map[string]time.Time{}, rootKey: 1,
+		settings: settings{
+			lifetime: 12 * time.Hour, confirmWithin: 720 * time.Hour, wikiPort: 8001, wikiAllow: "anyone", editors: "writers",
+		},
 	}}
-	w.node = nodetest.NewOn(t, database, nodetest.Config, w.yaml())
-	w.fresh, w.now = w.node.Start(), w.node.Now
-	for _, id := range providerIDs {
-		w.node.IdP(id).OnAnswer = w.onAnswer
-		w.node.IdP(id).SetGroups("a", "members")
-		w.node.IdP(id).SetGroups("b", "members")
-	}
-	// Start with something to lose.
-	for _, subject := range []string{"corp:a", "staff:a"} {
-		w.signInAs(subject)
-		w.makeTokenWith(w.credentials[len(w.credentials)-1], false)
-	}
-	w.linkTo(w.credentials[pick(w, "linked to", 0, 2)], "home:a")
-	w.signInAs("home:a")
-	for i, session := range []credential{w.credentials[0], w.credentials[2], w.credentials[len(w.credentials)-1]} {
-		w.redeem(w.approveIn(session, i != 0, false))
+	fmt.Fprint(&h.log, "\n", name)
+	w.providers = map[string]providerSettings{
+		"corp": {authority: "one", silent: pick(w, "corp is silent", false, true)}, "home": {authority: "one"}, "staff": {authority: "one"},
 	}
 	return w
 }
 
-func (s settings) yaml() string {
-	var providers strings.Builder
+// populate gives the environment something to lose.
+func (w *world) populate() {
+	fmt.Fprint(&w.log, "\n", w.name, ": start")
 	for _, id := range providerIDs {
-		p, plugin, allow := s.providers[id], "redirect", "{signed_in: true}"
-		if id == "staff" {
-			plugin = "password"
-		} else if p.silent {
-			plugin = "silent"
-		}
-		if p.membersOnly {
-			allow = "{groups: [" + id + ":members]}"
-		}
-		if p.needsFactor {
-			allow += ", second_factor: required"
-		}
-		if !p.missing {
-			fmt.Fprintf(&providers, "      %s: {plugin: %s, linking: %t, allow: %s, config: {authority: %s, edits: %d}}\n",
-				id, plugin, !p.noLinking, allow, p.authority, p.edits)
-		}
+		w.node.IdP(id).OnAnswer = w.onAnswer
+		w.node.IdP(id).SetGroups("a", pick(w, id+":a", groupLists[1], groupLists[3])...)
+		w.node.IdP(id).SetGroups("b", "members")
 	}
-	// The app "near" is on Foyer's host name, so the session cookie itself opens it.
-	return fmt.Sprintf(`
-limits: {logins_per_minute: 0, password_failures: 0}
-environments:
-  prod:
-    url: http://login.localhost
-    session: {lifetime: %s, idle: %s}
-    tokens: {confirm_within: %s}
-    factors: {passkey: true}
-    apps:
-      wiki: {url: "%s", upstream: "builtin:whoami", allow: {signed_in: true}}
-      near: {url: "http://login.localhost:81", upstream: "builtin:whoami", share_host: true, %s}
-      other: {allow: {signed_in: true}, oidc: {device: true}}
-    providers:
-      unused: {plugin: minimal, config: {authority: one}}
-%s`, s.lifetime, s.idle, s.confirmWithin, s.wikiURL(), s.clientYAML(), &providers)
+	for _, subject := range []string{"corp:a", user} {
+		w.signInAs(subject)
+		w.makeTokenWith(w.newest(), subject, []string{"*"}, 0, false)
+	}
+	w.linkTo(w.credentials[pick(w, "linked to", 0, 2)], "home:a")
+	w.signInAs("home:a")
+	linked := w.newest()
+	for i, session := range []credential{w.credentials[0], w.credentials[2], linked} {
+		w.redeem(w.approveIn(session, i != 0, false))
+	}
+	w.grantRole(w.node, pick(w, "admin", "corp:a", user), "admin")
+	w.openAppWith(linked)
+	if pick(w, "has an authenticator app", false, true) {
+		w.addApp(linked)
+	}
 }
 
-func (s settings) wikiURL() string { return fmt.Sprint("http://wiki.localhost:", s.wikiPort) }
+func (w *world) newest() credential { return w.credentials[len(w.credentials)-1] }
+
+func (w *world) otherWorld() *world { return w.worlds[1-slices.Index(w.worlds, w)] }
 
 // onAnswer tells the model of a provider's answer, as it reaches the node.
 func (w *world) onAnswer(a nodetest.Answer) {
@@ -149,7 +100,7 @@ func (w *world) onAnswer(a nodetest.Answer) {
 		return
 	case a.Config != w.node.ConfigOf(providerOf(a.Subject)):
 		// It says nothing about the person under the new configuration.
-	case a.AfterEdit && id != nil && w.changesNothing(id, a):
+	case a.AfterEdit && !w.editingUser && id != nil && w.changesNothing(id, a):
 	default:
 		w.hear(a)
 		w.recheckedAt[a.Subject] = a.AskedAt
@@ -168,63 +119,60 @@ func (w *world) changesNothing(id *identity, a nodetest.Answer) bool {
 	if w.absent(a.Subject) {
 		return errors.Is(a.Err, core.ErrGone)
 	}
-	return a.Err == nil && id.generation == a.Identity.Generation && id.member == (len(a.Identity.Groups) > 0) &&
+	return a.Err == nil && id.generation == a.Identity.Generation && slices.Equal(id.groups, a.Identity.Groups) &&
 		id.authority == a.Identity.Authority
 }
 
 // tick gives each event a time of its own.
 func (w *world) tick() { w.node.MoveClock(time.Millisecond) }
 
-func (w *world) check() {
-	w.node.Sync()
-	nodetest.Must(w.t, w.fresh.Close())
-	w.fresh = w.node.Start()
-	for i, c := range w.credentials {
-		want := "refused"
-		if w.good(c) {
-			id := w.identities[c.identity]
-			want = fmt.Sprint(id.account, " member: ", id.member, " factor: ", c.proved())
-		}
-		if running, fresh := w.ask(w.node, c), w.ask(w.fresh, c); running != want || fresh != want {
-			w.t.Fatalf("credential %d, the %s of %s: the model says %q, the running node %q, and a fresh node %q",
-				i, c.kind, c.identity, want, running, fresh)
-		}
-	}
+const refused = "refused"
+
+// describe is all that the model and the nodes must agree on about a good credential.
+func describe(account string, groups, roles []string, can func(string) bool, factorAt time.Time) string {
+	permissions := slices.DeleteFunc([]string{"wiki:read", "wiki:write", "mail:read", "foyer:self", "foyer:read", "foyer:admin"},
+		func(permission string) bool { return !can(permission) })
+	return fmt.Sprint(account, " groups: ", groups, " roles: ", roles, " can: ", permissions, " factor: ", factorAt.UTC())
 }
 
-// ask presents a credential to an app as an open stream does, which is no use of it.
-func (w *world) ask(n *nodetest.Node, c credential) string {
-	app := "near"
-	if c.wikiPort != 0 {
-		app = "wiki"
+func (p person) prefixedGroups() (groups []string) {
+	for _, group := range p.groups {
+		groups = append(groups, p.provider+":"+group)
 	}
-	caller, err := n.Credentials.ForApp(w.t.Context(), n.Env().App(app), c.header, w.now(), false)
-	if c.kind == refreshToken {
-		if caller, _, err = credentials.LoadRefreshToken(n.Store.Read(w.t.Context(), "prod"), n.Env(), c.grant.refresh); err == nil {
-			err = caller.Check(w.now())
+	return groups
+}
+
+func (w *world) checkCredentials() {
+	for i, c := range w.credentials {
+		want := refused
+		if w.good(c) {
+			p, can := w.personOf(c), func(permission string) bool { return w.can(c, permission) }
+			want = describe(p.account, p.prefixedGroups(), p.roles, can, c.issued.factorAt)
+		}
+		if running, fresh := w.ask(w.node, c), w.ask(w.fresh, c); running != want || fresh != want {
+			w.t.Fatalf("%s: credential %d, the %s of %s\nthe model:        %s\nthe running node: %s\na fresh node:     %s",
+				w.name, i, c.kind, c.identity, want, running, fresh)
 		}
 	}
-	switch {
-	case errors.Is(err, fault.ErrNotSignedIn):
-		return "refused"
-	case err != nil:
-		return err.Error()
-	}
-	return fmt.Sprint(caller.Account.Subject, " member: ", len(caller.Identity.Groups) > 0, " factor: ", caller.FactorAt != 0)
 }
 
 func (w *world) issue(s *stored, kind, header, value string) *credential {
+	fmt.Fprintf(&w.log, "; issued %d, %s of %s", len(w.credentials), kind, s.identity)
 	w.credentials = append(w.credentials, credential{stored: s, issued: *s, kind: kind, header: http.Header{header: {value}}})
 	return &w.credentials[len(w.credentials)-1]
 }
 
-// present returns a client that holds a credential, and counts that as a use.
-func (w *world) present(c credential) *nodetest.Client {
+func (w *world) use(c credential) {
 	if w.good(c) && w.now().After(c.usedAt) {
 		c.usedAt = w.now()
 	}
+}
+
+// present returns a client that holds a session cookie or an API token, and counts that as a use.
+func (w *world) present(c credential) *nodetest.Client {
+	w.use(c)
 	client := w.node.Browser("")
-	if c.isToken {
+	if c.kind != sessionCookie {
 		client.Header, client.Jar = c.header, nil
 	} else {
 		client.Jar.SetCookies(w.node.Env().URL, (&http.Request{Header: c.header}).Cookies())
@@ -246,14 +194,45 @@ func (w *world) pickCredential(kinds ...string) (credential, bool) {
 	return w.credentials[pick(w, "credential", numbers...)], true
 }
 
-func pick[T any](w *world, label string, choices ...T) T {
-	return rapid.SampledFrom(choices).Draw(w.t, label)
-}
-
 // expect fails unless something succeeded just when the model says that it can.
-func (w *world) expect(what string, possible, succeeded bool, detail any) bool {
+func (w *world) expect(what string, possible, succeeded bool, detail string) bool {
+	w.t.Helper()
 	if possible = possible && !w.failing; possible != succeeded {
-		w.t.Fatalf("%s: possible: %t, but succeeded: %t: %v", what, possible, succeeded, detail)
+		w.t.Fatalf("%s: possible: %t, but succeeded: %t: %s", what, possible, succeeded, detail)
 	}
 	return succeeded
+}
+
+// done is expect for a command.
+func (w *world) done(what string, possible bool, err error) bool {
+	w.t.Helper()
+	return w.expect(what, possible, err == nil, fmt.Sprint(err))
+}
+
+// answered is expect for a request.
+func (w *world) answered(what string, possible bool, reply *nodetest.Reply) bool {
+	w.t.Helper()
+	text := reply.Body[max(strings.Index(reply.Body, "<main"), 0):]
+	return w.expect(what, possible, reply.Status == http.StatusOK, fmt.Sprint(reply.Status, " ", text))
+}
+
+// answeredAfterRecheck is answered for a request that waits for a recheck, and gets 503 if a provider that it asks is down.
+func (w *world) answeredAfterRecheck(what string, c credential, possible bool, reply *nodetest.Reply) bool {
+	w.t.Helper()
+	if id := w.identities[c.identity]; reply.Status == http.StatusServiceUnavailable && id != nil &&
+		(w.isDown(c.identity) || w.isDown(id.account)) {
+		return false
+	}
+	return w.answered(what, possible, reply)
+}
+
+func (w *world) isDown(subject string) bool {
+	return errors.Is(w.atIdP(subject).Err, core.ErrUnavailable)
+}
+
+// atIdP is what the IdP knows now, which no node may have heard yet.
+func (w *world) atIdP(subject string) (known nodetest.Person) {
+	provider, name, _ := strings.Cut(subject, ":")
+	w.node.IdP(provider).Update(name, func(p *nodetest.Person) { known = *p })
+	return known
 }

@@ -57,13 +57,13 @@ func (c *Client) SignIn(provider string) *Reply { return c.SignInTo(provider, "/
 
 // SignInTo is SignIn that ends on another page.
 func (c *Client) SignInTo(provider, next string) *Reply {
-	return c.enterPassword(provider, c.Open(Base+"/login/"+provider+"?prompt=login&next="+url.QueryEscape(next)))
+	return c.enterPassword(provider, c.Open(c.Node.Base+"/login/"+provider+"?prompt=login&next="+url.QueryEscape(next)))
 }
 
 // Link links name's identity at a provider to the browser's account.
 func (c *Client) Link(provider, name string) *Reply {
 	c.Name = name
-	return c.enterPassword(provider, c.Post(Base+"/link/"+provider, "csrf_token", c.csrfToken()))
+	return c.enterPassword(provider, c.Post(c.Node.Base+"/link/"+provider, "csrf_token", c.csrfToken()))
 }
 
 func (c *Client) enterPassword(provider string, page *Reply) *Reply {
@@ -104,7 +104,7 @@ func (c *Client) Do(method, target, body string, headers ...string) *Reply {
 
 // Call posts JSON to a path of the API, with the CSRF token if the client is a browser.
 func (c *Client) Call(path, body string) *Reply {
-	return c.Do(http.MethodPost, API+path, body, "Content-Type", "application/json", "X-CSRF-Token", c.csrfToken())
+	return c.Do(http.MethodPost, c.Node.Base+"/api/v1"+path, body, "Content-Type", "application/json", "X-CSRF-Token", c.csrfToken())
 }
 
 // Me is what the API says about a caller.
@@ -115,7 +115,7 @@ type Me struct {
 
 // Me asks who the client is. It is the zero value if they are refused.
 func (c *Client) Me() (me Me) {
-	if reply := c.Get(API + "/me"); reply.Status == http.StatusOK {
+	if reply := c.Get(c.Node.Base + "/api/v1/me"); reply.Status == http.StatusOK {
 		reply.Decode(&me)
 	}
 	return me

@@ -75,7 +75,7 @@ func NewAuthenticator() *Authenticator {
 func (c *Client) AddPasskey() *Authenticator {
 	c.Node.T.Helper()
 	a := NewAuthenticator()
-	a.Answer(c.Open(Base + "/account/factors/add")).Want(http.StatusOK)
+	a.Answer(c.Open(c.Node.Base + "/account/factors/add")).Want(http.StatusOK)
 	return a
 }
 

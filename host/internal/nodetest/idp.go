@@ -65,13 +65,15 @@ type Answer struct {
 	// SignedInAt is when the sign-in of the session in question was asked for. It is zero without one.
 	SignedInAt time.Time
 	Recheck    bool
-	// AfterEdit marks a recheck of every user after an edit, which no request caused.
+	// AfterEdit marks a recheck after an edit, which no request caused.
 	AfterEdit bool
 }
 
 // IdP returns the directory behind a provider id.
-func (s *Site) IdP(id string) *IdP {
-	idp, _ := s.idps.LoadOrStore(id, &IdP{people: map[string]*Person{}, before: map[string]func(){}})
+func (n *Node) IdP(id string) *IdP { return n.idp(n.env, id) }
+
+func (s *Site) idp(env, id string) *IdP {
+	idp, _ := s.idps.LoadOrStore(env+"/"+id, &IdP{people: map[string]*Person{}, before: map[string]func(){}})
 	return idp.(*IdP)
 }
 

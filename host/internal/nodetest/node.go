@@ -91,11 +91,19 @@ type Site struct {
 	instances atomic.Int32
 }
 
-// Node is one server of a site.
+// Node is one server of a site. Its methods and clients act on the environment prod, or the one given to [Node.In].
 type Node struct {
 	*node.Server
 	*Site
+	*process
+	// Base is the environment's URL.
+	Base string
 
+	env string
+}
+
+// process is what a node has once, for all its environments.
+type process struct {
 	intercept atomic.Pointer[store.Interceptor]
 	mu        sync.Mutex
 	pending   []func(context.Context)
@@ -138,7 +146,7 @@ func Must(t T, err error) {
 // Start starts another node.
 func (s *Site) Start() *Node {
 	s.T.Helper()
-	n := &Node{Site: s}
+	n := &Node{Site: s, process: &process{}, Base: Base, env: "prod"}
 	source := config.Source{Path: s.Path}
 	cfg, err := config.Load(source)
 	Must(s.T, err)
@@ -225,10 +233,18 @@ func (n *Node) postpone(work func(context.Context)) {
 	n.pending = append(n.pending, work)
 }
 
-// Env is the environment prod, as it is now.
-func (n *Node) Env() *live.Env { return n.Live.Current().Envs["prod"] }
+// In returns the same node, acting on another environment.
+func (n *Node) In(env string) *Node {
+	moved := *n
+	moved.env = env
+	moved.Base = moved.Env().Base
+	return &moved
+}
 
-// Operator acts on prod's accounts, as the commands do.
+// Env is the node's environment, as it is now.
+func (n *Node) Env() *live.Env { return n.Live.Current().Envs[n.env] }
+
+// Operator acts on the accounts, as the commands do.
 func (n *Node) Operator() account.Manager {
 	return account.Manager{Store: n.Store, Env: n.Env(), Actor: audit.Actor{Name: "cli"}}
 }
@@ -242,10 +258,10 @@ func (n *Node) ServiceToken(identity string) *Client {
 	return n.Program(made.Secret)
 }
 
-// Actions lists the actions in prod's audit log, oldest first.
+// Actions lists the actions in the audit log, oldest first.
 func (n *Node) Actions() []string {
 	n.T.Helper()
-	events, err := n.Store.Read(n.T.Context(), "prod").EventsAfter(0, 10_000)
+	events, err := n.Store.Read(n.T.Context(), n.env).EventsAfter(0, 10_000)
 	Must(n.T, err)
 	actions := make([]string, len(events))
 	for i, event := range events {

@@ -47,7 +47,7 @@ func (c OpenIDClient) Request(namesAndValues ...string) url.Values {
 
 // URL is where the client sends a browser to sign in.
 func (c OpenIDClient) URL(namesAndValues ...string) string {
-	return Base + "/oauth/authorize?" + c.Request(namesAndValues...).Encode()
+	return c.Node.Base + "/oauth/authorize?" + c.Request(namesAndValues...).Encode()
 }
 
 // Answer returns the parameters with which a navigation has reached the client.
@@ -80,11 +80,11 @@ func (c OpenIDClient) Post(path string, namesAndValues ...string) *Reply {
 	return c.Node.PostForm(path, form)
 }
 
-// PostForm sends a form to a path of prod, as a client's server does.
+// PostForm sends a form to a path of the environment, as a client's server does.
 func (n *Node) PostForm(path string, form url.Values, headers ...string) *Reply {
 	n.T.Helper()
 	server := &Client{Node: n, Address: "198.51.100.1"}
-	return server.Do(http.MethodPost, Base+path, form.Encode(), append(headers, "Content-Type", "application/x-www-form-urlencoded")...)
+	return server.Do(http.MethodPost, n.Base+path, form.Encode(), append(headers, "Content-Type", "application/x-www-form-urlencoded")...)
 }
 
 // Basic is the value of an Authorization header.
@@ -112,7 +112,7 @@ func (c OpenIDClient) SignIn(browser *Client, namesAndValues ...string) issuer.T
 }
 
 // Userinfo presents an access token.
-func (n *Node) Userinfo(token string) *Reply { return n.Program(token).Get(Base + "/oauth/userinfo") }
+func (n *Node) Userinfo(token string) *Reply { return n.Program(token).Get(n.Base + "/oauth/userinfo") }
 
 // Tokens ends the test unless the reply is a success of the token endpoint.
 func (r *Reply) Tokens() (tokens issuer.Tokens) {

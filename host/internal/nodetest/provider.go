@@ -44,7 +44,7 @@ func (plugins) Plugins() []registry.PluginStatus {
 
 func (p plugins) Open(spec registry.Spec) live.Remote {
 	p.site.instances.Add(1)
-	opened := &provider{Spec: spec, site: p.site, idp: p.site.IdP(spec.Instance.ID)}
+	opened := &provider{Spec: spec, site: p.site, idp: p.site.idp(spec.Instance.Environment, spec.Instance.ID)}
 	if opened.err = opened.configure(); opened.err == nil {
 		spec.OnConfigured(opened.Authority())
 	}
@@ -189,7 +189,7 @@ func (p *provider) Refresh(ctx context.Context, old core.Identity) (core.Identit
 		return core.Identity{}, cmp.Or(p.err, errors.ErrUnsupported)
 	}
 	p.idp.Rechecks.Add(1)
-	// Only the recheck after an edit can be cancelled.
+	// Only a recheck after an edit, of the configuration or of the user, can be cancelled.
 	answer := Answer{AskedAt: p.site.Now(), Recheck: true, AfterEdit: ctx.Done() != nil}
 	answer.Identity, answer.Err = p.identify(old.Subject)
 	answer.Identity.SessionID, answer.Identity.Private = old.SessionID, old.Private
@@ -284,7 +284,7 @@ func (p *provider) RemoveUser(_ context.Context, name string) (core.User, error)
 	return user, err
 }
 
-// ConfigOf identifies the configuration that a provider of prod has now. It is empty if there is none.
+// ConfigOf identifies the configuration that a provider has now. It is empty if there is none.
 func (n *Node) ConfigOf(id string) string {
 	if configured := n.Env().Provider(id); configured != nil {
 		return configured.Remote.(*provider).config
@@ -292,7 +292,7 @@ func (n *Node) ConfigOf(id string) string {
 	return ""
 }
 
-// Storage is what the node lends to a provider of prod.
+// Storage is what the node lends to a provider.
 func (n *Node) Storage(id string) core.Storage {
 	return n.Env().Provider(id).Remote.(*provider).Instance.Storage
 }

@@ -1,17 +1,13 @@
 package modeltest
 
 import (
-	"fmt"
 	"net/http"
 	"time"
 
-	"github.com/foyer-auth/foyer/host/internal/issuer"
 	"github.com/foyer-auth/foyer/host/internal/nodetest"
 )
 
 const (
-	accessToken  = "access token"
-	refreshToken = "refresh token"
 	clientSecret = "the-secret-of-the-client"
 	callback     = "https://near.example/callback"
 )
@@ -29,31 +25,24 @@ type grant struct {
 // code is an authorization code or a device code that a session has approved.
 type code struct {
 	credential
-	redeem            func(nodetest.OpenIDClient) *nodetest.Reply
-	offline, isDevice bool
+	redeem                       func(nodetest.OpenIDClient) *nodetest.Reply
+	offline, isDevice, withdrawn bool
 	// gave is set once the code is spent.
 	gave *grant
 }
 
-// clientYAML is the keys that make the app a client. Another client keeps the endpoints there without it.
-func (s settings) clientYAML() string {
-	allow := "allow: {signed_in: true}"
-	if s.clientForMembers {
-		allow = `allow: {groups: ["corp:members", "home:members", "staff:members"]}`
-	}
-	if s.clientMissing {
-		return allow
-	}
-	return fmt.Sprintf("%s, oidc: {client_secret: %s, redirect_uris: [%s], device: true, signing: ES256}", allow, clientSecret, callback)
+type tokens struct {
+	Access  string `json:"access_token"`
+	Refresh string `json:"refresh_token"`
 }
 
 func (w *world) client() nodetest.OpenIDClient {
-	return nodetest.OpenIDClient{Node: w.node, ID: "near", Secret: clientSecret, RedirectURI: callback}
+	return nodetest.OpenIDClient{Node: w.node, ID: near, Secret: clientSecret, RedirectURI: callback}
 }
 
 // entitled reports whether a credential may get tokens for the client.
 func (m *model) entitled(c credential) bool {
-	return m.good(c) && !m.clientMissing && (!m.clientForMembers || m.identities[c.identity].member)
+	return m.good(c) && !m.clientMissing && rules[m.allowOf(near)].matches(m.personOf(c))
 }
 
 // endGrants ends an account's grants, whether or not they end with a session.
@@ -67,11 +56,17 @@ func (w *world) endGrants(account string) {
 
 func (w *world) useClient() {
 	if w.clientMissing && pick(w, "the client is back", true, false) {
-		w.editProvider("corp", "client")
+		w.clientMissing = false
+		w.reload()
 	}
 	switch pick(w, "the client", "signs in", "refreshes", "is edited", "redeems", "gets a code", "refreshes", "is revoked", "signs in") {
 	case "is edited":
-		w.editProvider("corp", pick(w, "key", "client", "client's rule"))
+		if pick(w, "key", "oidc", "allow") == "oidc" {
+			w.clientMissing = !w.clientMissing
+		} else {
+			w.clientForMembers = !w.clientForMembers
+		}
+		w.reload()
 	case "signs in":
 		if approved := w.approve(); approved != nil {
 			w.redeem(approved)
@@ -104,9 +99,12 @@ func (w *world) approveIn(session credential, offline, isDevice bool) *code {
 	}
 	var approved bool
 	if isDevice {
-		var device issuer.DeviceAuthorization
+		var device struct {
+			DeviceCode string `json:"device_code"`
+			UserCode   string `json:"user_code"`
+		}
 		w.client().Post("/oauth/device", "scope", scope).Want(http.StatusOK).Decode(&device)
-		answer := browser.Post(nodetest.Base+"/device", "csrf_token", browser.Me().CSRFToken,
+		answer := browser.Post(w.node.Base+"/device", "csrf_token", browser.Me().CSRFToken,
 			"user_code", device.UserCode, "answer", "allow")
 		approved, made.notAfter = answer.Status == http.StatusOK && answer.URL.Path == "/device", w.now().Add(10*time.Minute)
 		made.redeem = func(c nodetest.OpenIDClient) *nodetest.Reply {
@@ -115,10 +113,11 @@ func (w *world) approveIn(session credential, offline, isDevice bool) *code {
 	} else {
 		text := browser.Open(w.client().URL("scope", scope, "prompt", "none")).URL.Query().Get("code")
 		approved, made.notAfter = text != "", w.now().Add(time.Minute)
+		made.rootKey = w.rootKey
 		made.redeem = func(c nodetest.OpenIDClient) *nodetest.Reply { return c.Redeem(text) }
 	}
 	mustStepUp := (offline || isDevice) && w.lacksFactor(session)
-	if !w.expect("approving the client", w.entitled(session) && !mustStepUp, approved, nil) {
+	if !w.expect("approving the client", w.entitled(session) && !mustStepUp, approved, "") {
 		return nil
 	}
 	w.codes = append(w.codes, made)
@@ -128,13 +127,13 @@ func (w *world) approveIn(session credential, offline, isDevice bool) *code {
 // redeem takes a code for a session cookie, so a step-up since then refuses it.
 func (w *world) redeem(c *code) {
 	reply := c.redeem(w.client())
-	if c.gave != nil && !c.isDevice && !w.clientMissing {
+	if c.gave != nil && !c.isDevice && !w.clientMissing && c.rootKey == w.rootKey {
 		c.gave.ended = true
 	}
-	if !w.expect("redeeming a code", c.gave == nil && w.entitled(c.credential), reply.Status == http.StatusOK, reply.Body) {
+	if !w.answered("redeeming a code", c.gave == nil && !c.withdrawn && w.entitled(c.credential), reply) {
 		return
 	}
-	w.present(c.credential)
+	w.use(c.credential)
 	c.gave = &grant{account: w.identities[c.identity].account, expiresAt: c.expiresAt}
 	held := credential{stored: c.stored, issued: c.issued, grant: c.gave, kind: refreshToken}
 	if c.offline {
@@ -142,15 +141,17 @@ func (w *world) redeem(c *code) {
 		w.stored = append(w.stored, held.stored)
 	}
 	w.credentials = append(w.credentials, held)
-	w.keepTokens(held, reply.Tokens())
+	w.keepTokens(held, reply)
 }
 
-func (w *world) keepTokens(held credential, tokens issuer.Tokens) {
-	if g := held.grant; tokens.RefreshToken != g.refresh {
-		g.refresh, g.previous, g.replacedAt = tokens.RefreshToken, g.refresh, w.now()
+func (w *world) keepTokens(held credential, reply *nodetest.Reply) {
+	var given tokens
+	reply.Decode(&given)
+	if g := held.grant; given.Refresh != g.refresh {
+		g.refresh, g.previous, g.replacedAt = given.Refresh, g.refresh, w.now()
 	}
-	held.kind, held.header = accessToken, http.Header{"Authorization": {"Bearer " + tokens.AccessToken}}
-	held.notAfter = w.now().Add(5 * time.Minute)
+	held.kind, held.header = accessToken, http.Header{"Authorization": {"Bearer " + given.Access}}
+	held.notAfter, held.rootKey = w.now().Add(5*time.Minute), w.rootKey
 	w.credentials = append(w.credentials, held)
 }
 
@@ -166,9 +167,9 @@ func (w *world) refreshGrant() {
 		g.ended = !w.clientMissing && w.now().Sub(g.replacedAt) > 2*time.Minute
 	}
 	reply := w.client().Refresh(token)
-	if w.expect("refreshing", w.entitled(held), reply.Status == http.StatusOK, reply.Body) {
-		w.present(held)
-		w.keepTokens(held, reply.Tokens())
+	if w.answered("refreshing", w.entitled(held), reply) {
+		w.use(held)
+		w.keepTokens(held, reply)
 	}
 }
 
@@ -178,10 +179,15 @@ func (w *world) revokeGrant() {
 	case !found:
 	case pick(w, "by", "the client", "an operator") == "the client":
 		reply := w.client().Post("/oauth/revoke", "token", held.grant.refresh)
-		held.grant.ended = w.expect("revoking", !w.clientMissing, reply.Status == http.StatusOK, reply.Body)
+		held.grant.ended = w.answered("revoking", !w.clientMissing, reply)
 	default:
 		_, err := w.fresh.Operator().Disconnect(w.t.Context(), held.grant.account, "")
 		nodetest.Must(w.t, err)
 		w.endGrants(held.grant.account)
+		for _, c := range w.codes {
+			if !codesOutliveRevokedApps && !c.revoked() && w.identities[c.identity].account == held.grant.account {
+				c.withdrawn = true
+			}
+		}
 	}
 }
