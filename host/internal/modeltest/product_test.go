@@ -45,7 +45,7 @@ func (w *world) ask(n *nodetest.Node, c credential) string {
 func (w *world) createToken(subject string, scopes []string, expiresIn string) (madeToken, error) {
 	request := credentials.TokenRequest{Name: "t", Scopes: scopes, ExpiresIn: expiresIn, Service: true}
 	made, err := w.node.Operator().CreateToken(w.t.Context(), subject, request, nil)
-	return madeToken{ID: made.ID, Token: made.Secret}, err
+	return madeToken{ID: made.ID, Token: made.Secret, ExpiresAt: made.ExpiresAt}, err
 }
 
 func (w *world) revokeToken(n *nodetest.Node, id string) error {

@@ -1,6 +1,7 @@
 package modeltest
 
 import (
+	"maps"
 	"net/http"
 	"regexp"
 	"slices"
@@ -45,7 +46,10 @@ func (w *world) answerFactorPage(page *nodetest.Reply, subject string) (*nodetes
 
 // pickCode mostly returns a code of the account's. Otherwise it is one that was given before, or is anyone's in either environment.
 func (w *world) pickCode(held factors) string {
-	switch pick(w, "code", "own", "own", "own", "the last one", "anyone's") {
+	if len(held.recoveryCodes) == 0 {
+		held.recoveryCodes = w.everHeld.recoveryCodes // all are spent
+	}
+	switch pick(w, "code", "own", "own", "own", "the last one", "the last one", "anyone's") {
 	case "the last one":
 		if w.lastCode != "" {
 			return w.lastCode
@@ -86,6 +90,9 @@ func (w *world) addFactors(subject string, added factors, reply *nodetest.Reply)
 }
 
 func (w *world) replaceRecoveryCodes(owner *account, reply *nodetest.Reply) {
+	if len(owner.recoveryCodes) > 0 {
+		w.lastCode = owner.recoveryCodes[0]
+	}
 	owner.recoveryCodes = nil
 	for _, code := range recoveryCodePattern.FindAllString(reply.Body, -1) {
 		if !slices.Contains(owner.recoveryCodes, code) {
@@ -99,9 +106,10 @@ func (w *world) replaceRecoveryCodes(owner *account, reply *nodetest.Reply) {
 }
 
 // pickSession passes over a session whose factor lies in the future, as the manual does not say whether a new one replaces that.
-func (w *world) pickSession() (credential, bool) {
-	session, found := w.pickCredential(sessionCookie)
-	return session, found && w.good(session) && !session.factorAt.After(w.now())
+func (w *world) pickSession(suits func(credential) bool) (credential, bool) {
+	return w.pickWhere(func(c credential) bool {
+		return c.kind == sessionCookie && w.good(c) && !c.factorAt.After(w.now()) && suits(c)
+	})
 }
 
 // renewCookie records that a session has given a factor.
@@ -110,32 +118,39 @@ func (w *world) renewCookie(session credential, browser *nodetest.Client) {
 	w.issue(session.stored, sessionCookie, "Cookie", browser.Cookies(w.node.Base))
 }
 
-// stepUp uses the page if the session has given no factor, and otherwise the API.
+// stepUp uses the page if the session has given no factor. It then gives a few codes to the API, as one may spend the next.
 func (w *world) stepUp() {
-	session, found := w.pickSession()
-	if !found || !w.factorsOf(session.identity).exist() {
+	session, found := w.pickSession(func(c credential) bool { return w.factorsOf(c.identity).exist() })
+	if !found {
 		return
 	}
 	browser := w.present(session)
-	var reply *nodetest.Reply
-	var given givenFactor
-	if session.proved() {
-		code := w.pickCode(w.factorsOf(session.identity))
-		reply, given.right = browser.Call("/account/factors/verify", `{"code": "`+code+`"}`), w.spendCode(session.identity, code)
-	} else {
-		reply, given = w.answerFactorPage(browser.Open(w.node.Base+factorPage+"?next=/api/v1/providers"), session.identity)
+	if !session.proved() {
+		reply, given := w.answerFactorPage(browser.Open(w.node.Base+factorPage+"?next=/api/v1/providers"), session.identity)
+		if w.answered("stepping up", given.right, reply) {
+			w.renewCookie(session, browser)
+		}
 	}
-	if w.answered("stepping up", given.right, reply) {
-		w.renewCookie(session, browser)
+	w.giveCodes(session, browser)
+}
+
+func (w *world) giveCodes(session credential, browser *nodetest.Client) {
+	for range 4 {
+		w.tick()
+		code := w.pickCode(w.factorsOf(session.identity))
+		reply := browser.Call("/account/factors/verify", `{"code": "`+code+`"}`)
+		if w.answered("giving a code", w.spendCode(session.identity, code), reply) {
+			w.renewCookie(session, browser)
+		}
 	}
 }
 
 func (w *world) changeFactors() {
-	if session, found := w.pickSession(); found {
+	if session, found := w.pickSession(w.good); found {
 		changes := map[string]func(credential){
 			"add a passkey": w.addPasskey, "add an app": w.addApp, "remove the app": w.removeApp, "renew codes": w.renewRecoveryCodes,
 		}
-		changes[pick(w, "change", "add a passkey", "add a passkey", "add an app", "add an app", "remove the app", "renew codes")](session)
+		changes[pick(w, "change", slices.Sorted(maps.Keys(changes))...)](session)
 	}
 }
 
@@ -190,9 +205,11 @@ func (w *world) removeApp(session credential) {
 }
 
 func (w *world) renewRecoveryCodes(session credential) {
-	reply := w.present(session).Call("/account/factors/recovery/renew", "")
+	browser := w.present(session)
+	reply := browser.Call("/account/factors/recovery/renew", "")
 	possible := w.mayChangeFactors(session) && w.factorsOf(session.identity).exist()
 	if w.answeredAfterRecheck("renewing recovery codes", session, possible, reply) {
 		w.replaceRecoveryCodes(w.ownerOf(session.identity), reply)
+		w.giveCodes(session, browser)
 	}
 }

@@ -16,24 +16,34 @@ var scopeLists = [][]string{
 	{"foyer:self", "app:*"}, {"foyer:self", "app:near", "wiki:*"}, {"foyer:self", "foyer:admin", "app:wiki"},
 }
 
-type madeToken struct{ ID, Token string }
+type madeToken struct {
+	ID, Token string
+	ExpiresAt time.Time `json:"expires_at"`
+}
 
+// makeToken has a new token try to make another, as that must have no more scopes and no later expiry.
 func (w *world) makeToken() {
 	maker, found := w.pickCredential(sessionCookie, apiToken)
 	if !found {
 		return
 	}
-	scopes, life := pick(w, "scopes", scopeLists...), pick(w, "life", 0, 0, 10*time.Minute, 5*time.Hour)
-	switch how := pick(w, "how", "promptly", "promptly", "stalled", "for someone else", "by a command"); how {
+	issued := len(w.credentials)
+	scopes, life := pick(w, "scopes", scopeLists...), pick(w, "life", 0, 10*time.Minute, 5*time.Hour)
+	stalled := pick(w, "stalled", false, false, true)
+	switch pick(w, "how", "for oneself", "for oneself", "for someone else", "by a command") {
 	case "by a command":
 		made, err := w.createToken(maker.identity, scopes, expiresIn(life))
 		if w.done("making a service token", !w.providers[providerOf(maker.identity)].missing, err) {
 			w.keepToken(&stored{identity: maker.identity, service: true, scopes: scopes, factorAt: w.now()}, life, made)
 		}
 	case "for someone else":
-		w.makeTokenWith(maker, pick(w, "subject", subjects...), scopes, life, false)
+		w.makeTokenWith(maker, pick(w, "subject", subjects...), scopes, life, stalled)
 	default:
-		w.makeTokenWith(maker, maker.identity, scopes, life, how == "stalled")
+		w.makeTokenWith(maker, maker.identity, scopes, life, stalled)
+	}
+	if len(w.credentials) > issued {
+		child := oneOf(w, scopes, pick(w, "other scopes", scopeLists...))
+		w.makeTokenWith(w.newest(), w.newest().identity, child, pick(w, "its life", 0, 10*time.Minute), false)
 	}
 }
 
@@ -93,6 +103,9 @@ func (w *world) keepToken(token *stored, life time.Duration, made madeToken) {
 	if parent := token.parent; parent != nil && !parent.expiresAt.IsZero() && (life == 0 || parent.expiresAt.Before(token.expiresAt)) {
 		token.expiresAt = parent.expiresAt
 	}
+	if made.ExpiresAt.Sub(token.expiresAt).Abs() > time.Second { // a stalled write has taken a few ticks
+		w.t.Fatalf("a new token expires at %s, want %s", made.ExpiresAt, token.expiresAt)
+	}
 	w.stored = append(w.stored, token)
 	w.issue(token, apiToken, "Authorization", "Bearer "+made.Token)
 }
@@ -101,7 +114,7 @@ func (w *world) keepToken(token *stored, life time.Duration, made madeToken) {
 func (w *world) stallTokenWrite() {
 	w.node.BeforeNextWrite(func() {
 		w.tick()
-		w.operate()
+		oneOf(w, w.operate, w.operate, w.changeRoleGrant)()
 		w.tick()
 	})
 }

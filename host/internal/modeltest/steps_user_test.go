@@ -1,6 +1,7 @@
 package modeltest
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -129,18 +130,20 @@ func (w *world) checkInvitations() {
 }
 
 func (w *world) useInvitation() {
-	switch {
-	case !slices.ContainsFunc(w.invitations, w.isOpen) && pick(w, "a new one", true, true, true, false), len(w.invitations) == 0:
+	switch pick(w, "it is", "made", "made", "made", "accepted", "accepted", "accepted", "accepted", "left to expire") {
+	case "made":
 		w.invite()
-	case pick(w, "it is replaced", false, false, true):
+	case "left to expire":
+		// The check comes 8 minutes before the expiry.
 		w.invite()
-	case pick(w, "three days pass", false, false, false, false, false, true):
-		// The first wait ends 8 minutes before the expiry of a link that has just been made.
 		w.wait(616 * 7 * time.Minute)
 		w.check()
 		w.wait(14 * time.Minute)
 	default:
-		w.accept(oneOf(w, append(slices.Clone(w.newestInvitations()), w.invitations[len(w.invitations)-1])...))
+		for _, invited := range w.newestInvitations() {
+			w.tick()
+			w.accept(invited)
+		}
 	}
 }
 
@@ -148,31 +151,33 @@ func (w *world) invite() {
 	if !w.hasUser() {
 		return
 	}
-	var made struct{ URL string }
-	var maker string
-	if admin, found := w.pickCredential(sessionCookie, apiToken); found && pick(w, "by", "an admin", "a command") == "an admin" {
-		permitted := w.decideAPI(admin, "foyer:admin") == passes
-		// The admin's recheck would find that the name has passed on, and the model has no account that nobody signed in to.
-		if w.atIdP(user).Generation != w.identities[user].generation {
-			return
-		}
-		reply := w.present(admin).Call("/admin/users/invite", `{"provider": "staff", "username": "a"}`)
-		possible := permitted && w.decideAPI(admin, "foyer:admin") == passes && !w.ownerOf(user).disabled
-		if !w.answeredAfterRecheck("inviting", admin, possible, reply) {
-			return
-		}
-		reply.Decode(&made)
-		maker = w.identities[admin.identity].account
-	} else {
-		invite, err := w.pickNode().Operator().InviteUser(w.t.Context(), "staff", username)
-		if !w.done("inviting", !w.ownerOf(user).disabled, err) {
-			return
-		}
-		made.URL = invite.URL
+	// An admin's recheck could find that the name has passed on, and the model has no account that nobody signed in to.
+	admin, found := w.pickCredential(sessionCookie, apiToken)
+	if !found || w.atIdP(user).Generation != w.identities[user].generation || pick(w, "by", "an admin", "a command") != "an admin" {
+		w.inviteByCommand()
+		return
 	}
+	permitted := w.decideAPI(admin, "foyer:admin") == passes
+	reply := w.present(admin).Call("/admin/users/invite", fmt.Sprintf(`{"provider": "staff", "username": %q}`, username))
+	possible := permitted && w.decideAPI(admin, "foyer:admin") == passes && !w.ownerOf(user).disabled
+	if w.answeredAfterRecheck("inviting", admin, possible, reply) {
+		var made struct{ URL string }
+		reply.Decode(&made)
+		w.keepInvitation(made.URL, w.identities[admin.identity].account)
+	}
+}
+
+func (w *world) inviteByCommand() {
+	made, err := w.pickNode().Operator().InviteUser(w.t.Context(), "staff", username)
+	if w.done("inviting", !w.ownerOf(user).disabled, err) {
+		w.keepInvitation(made.URL, "")
+	}
+}
+
+func (w *world) keepInvitation(url, maker string) {
 	w.endInvitations(everyInvitation)
 	w.invitations = append(w.invitations, &invitation{
-		url: made.URL, maker: maker, generation: w.atIdP(user).Generation, expiresAt: w.now().Add(72 * time.Hour),
+		url: url, maker: maker, generation: w.atIdP(user).Generation, expiresAt: w.now().Add(72 * time.Hour),
 	})
 }
 

@@ -33,7 +33,7 @@ type world struct {
 	codes       []*code
 	// everHeld has every factor that was added, even if it is now spent or removed.
 	everHeld factors
-	// lastCode is the last one that was given as a second factor.
+	// lastCode is the last one that was given as a second factor, or replaced.
 	lastCode string
 
 	// answer is the latest to a sign-in, and usable whether it could start a session.
@@ -80,7 +80,8 @@ func (w *world) populate() {
 	}
 	w.grantRole(w.node, pick(w, "admin", "corp:a", user), "admin")
 	w.openAppWith(linked)
-	if pick(w, "has an authenticator app", false, true) {
+	w.inviteByCommand()
+	if pick(w, "has an authenticator app", false, true, true) {
 		w.addApp(linked)
 	}
 }
@@ -182,9 +183,13 @@ func (w *world) present(c credential) *nodetest.Client {
 
 // pickCredential returns one of the newest of some kinds, as old ones have mostly ended.
 func (w *world) pickCredential(kinds ...string) (credential, bool) {
+	return w.pickWhere(func(c credential) bool { return slices.Contains(kinds, c.kind) && !c.revoked() && !c.replaced() })
+}
+
+func (w *world) pickWhere(suits func(credential) bool) (credential, bool) {
 	var numbers []int
 	for i, c := range slices.Backward(w.credentials) {
-		if slices.Contains(kinds, c.kind) && !c.revoked() && !c.replaced() && len(numbers) < 6 {
+		if suits(c) && len(numbers) < 6 {
 			numbers = append(numbers, i)
 		}
 	}
