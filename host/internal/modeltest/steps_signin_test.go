@@ -27,9 +27,11 @@ func (w *world) signInAs(subject string) {
 	if namesakesMustSignInTwice && cfg.providers[provider].needsFactor && w.voidedSince(w.answer.AskedAt, subject) {
 		w.usable = false
 	}
+	if reply.URL.Path == factorPage {
+		cfg = w.settings // that page is a later request
+	}
 	asked := reply.URL.Path == factorPage && reply.Status == http.StatusOK
 	if asked {
-		cfg = w.settings
 		w.answered("half a sign-in", false, browser.Get(w.node.Base+"/api/v1/me"))
 		reply, given = w.answerFactorPage(reply, subject)
 	}

@@ -2,6 +2,7 @@ package modeltest
 
 import (
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 	"time"
@@ -123,9 +124,11 @@ func (w *world) newestInvitations() []*invitation {
 // checkInvitations opens the links, which must not use them up.
 func (w *world) checkInvitations() {
 	for _, invited := range w.newestInvitations() {
-		w.answered(w.name+": opening an invitation", w.isOpen(invited), w.node.Browser("").Open(invited.url))
-		abroad := strings.Replace(invited.url, w.node.Base, w.otherWorld().node.Base, 1)
-		w.answered("opening an invitation in another environment", false, w.node.Browser("").Open(abroad))
+		open := func(url string) *nodetest.Reply { return w.send(nil, office, http.MethodGet, url) }
+		if w.answered(w.name+": opening an invitation", w.isOpen(invited), open(invited.url)) {
+			moved := strings.Replace(invited.url, w.node.Base, w.otherWorld().node.Base, 1)
+			w.answered("opening an invitation in another environment", false, open(moved))
+		}
 	}
 }
 
