@@ -33,7 +33,7 @@ func (w *world) answerFactorPage(page *nodetest.Reply, subject string) (*nodetes
 		page = page.Follow("authenticator app").Want(http.StatusOK, `class="secret"`)
 		app := w.newApp(secretPattern.FindStringSubmatch(page.Body)[1])
 		return page.Submit(`name="code"`, "code", app.Code(0)), givenFactor{true, factors{apps: []*authenticatorApp{app}}}
-	case len(held.passkeys) > 0 && pick(w, "gives", "a passkey", "a code") == "a passkey":
+	case len(held.apps)+len(held.recoveryCodes) == 0, len(held.passkeys) > 0 && pick(w, "gives", "a passkey", "a code") == "a passkey":
 		passkey := oneOf(w, held.passkeys...)
 		if pick(w, "any passkey", false, false, true) {
 			passkey = oneOf(w, w.everHeld.passkeys...)
