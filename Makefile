@@ -9,8 +9,10 @@ BUILD     = go build -ldflags '-s -w -X github.com/foyer-auth/foyer/host/interna
 TARGETS  := linux_amd64 linux_arm64 darwin_amd64 darwin_arm64
 # SQLite's translated C keeps its memory outside Go's heap, where the race detector sees nothing, and is very slow under it.
 RACE_FLAGS := -race -gcflags=modernc.org/sqlite/lib=-race=false
+GO_TEST_FLAGS := $(if $(RACE),$(RACE_FLAGS))
+GO_TEST_ENV   := $(if $(RACE),CGO_ENABLED=1)
 
-.PHONY: build run install dist test cover test-deps lint cross generate tidy bench chaos fuzz clean
+.PHONY: build run install dist test quick cover test-deps lint lint-go cross generate tidy bench chaos fuzz clean
 
 build:
 	$(BUILD) -o bin/ $(PROGRAMS)
@@ -36,22 +38,30 @@ dist:
 	done
 	cd dist && shasum -a 256 *.tar.gz >SHA256SUMS
 
-# The end-to-end tests build the binaries themselves, which go's test cache cannot see. go vet is part of lint.
+# The end-to-end tests run binaries, which go's test cache cannot see. go vet is part of lint.
 test:
-	$(if $(RACE),CGO_ENABLED=1) go test $(if $(RACE),$(RACE_FLAGS)) -vet=off -count=1 -timeout 30m work
+	set -e; bin=$$(mktemp -d); trap 'rm -rf $$bin' EXIT; \
+	go build -ldflags '-s -w' -o $$bin/ $(filter-out ./host/%,$(PROGRAMS)); \
+	$(GO_TEST_ENV) go build $(GO_TEST_FLAGS) -ldflags '-s -w' -o $$bin/ ./host/cmd/foyer; \
+	$(GO_TEST_ENV) FOYER_TEST_BIN=$$bin go test $(GO_TEST_FLAGS) -vet=off -count=1 -timeout 30m work
+
+quick: lint-go
+	go test -vet=off -short $$(go list work | grep -v '/e2e')
 
 # Counts only what tests run in their own process: not the built binaries, and not the test harness.
 cover:
-	go test -coverprofile cover.out -coverpkg $$(go list ./host/... | grep -v /nodetest | paste -sd, -) ./host/...
+	go test -coverprofile cover.out -coverpkg $$(go list ./host/... | grep -v -e /nodetest -e /postgrestest | paste -sd, -) ./host/...
 	go tool cover -func cover.out | tail -n 1
 
 test-deps:
 	tools/test-deps.sh
 
-lint: $(TOOLS)/golangci-lint $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc
+lint-go: $(TOOLS)/golangci-lint
 	@unformatted=$$(git ls-files '*.go' | xargs gofmt -l); test -z "$$unformatted" || { echo "gofmt: $$unformatted"; exit 1; }
 	go vet work
 	$(TOOLS)/golangci-lint run $$(go list -m -f '{{.Dir}}/...')
+
+lint: lint-go $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc
 	$(MAKE) -C examples/provider-python lint
 	npm --prefix e2e/peers run lint
 	cd configs/proxies && luacheck --quiet .
@@ -73,7 +83,7 @@ bench:
 	go test -count=1 -timeout 60m -run '^$$' -bench '$(or $(ONLY),.)' -benchtime 1x -v ./e2e/bench
 
 chaos:
-	go test -count=1 -timeout 3h ./host/internal/modeltest -rapid.checks $(or $(HISTORIES),500) -rapid.steps 100 -rapid.seed $(or $(SEED),1)
+	go test -count=1 -timeout 3h ./host/internal/modeltest -histories $(or $(HISTORIES),500) -steps 100 -seed $(or $(SEED),1)
 	go test -count=1 -timeout 3h -v ./e2e/chaos -faults $(or $(FAULTS),100) -seed $(or $(SEED),1)
 
 fuzz:

@@ -20,8 +20,8 @@ func TestEveryReleasesNamesAreKept(t *testing.T) {
 	t.Parallel()
 	present := publicNames(t, rig.Root)
 	for _, release := range releases(t) {
-		for _, name := range missing(read(t, apiDir(release), "names.txt"), present) {
-			t.Errorf("lost since %s: %s", filepath.Base(release), name)
+		for _, name := range broken(read(t, apiDir(release), "names.txt"), present) {
+			t.Errorf("broken since %s: %s", filepath.Base(release), name)
 		}
 	}
 }

@@ -30,6 +30,24 @@ func (s *schema) UnmarshalJSON(data []byte) error {
 	return json.Unmarshal(data, (*fields)(s))
 }
 
+const isRequired = " is required"
+
+// broken lists the facts of a release that no longer hold, and the new keys that its users would have to add.
+func broken(released string, present []string) []string {
+	lost := slices.DeleteFunc(missing(released, present), func(fact string) bool { return strings.HasSuffix(fact, isRequired) })
+	had := func(prefix string) bool { return strings.Contains("\n"+released+"\n", "\n"+prefix) }
+	for _, fact := range present {
+		if key, required := strings.CutSuffix(fact, isRequired); required && !had(key+"\n") {
+			// A required key is fine within a block or an operation that is itself new.
+			parent := strings.TrimSuffix(key[:strings.LastIndexAny(key, ".?")], "input ")
+			if had(parent+".") || had(parent+": ") || had(parent+"reply") {
+				lost = append(lost, fact)
+			}
+		}
+	}
+	return lost
+}
+
 // addSchema adds each key's types and choices. An input's optional keys must stay
 // optional, and an output's required keys must stay required.
 func (v *inventory) addSchema(prefix string, root *schema, isInput bool) {
@@ -54,7 +72,9 @@ func (v *inventory) addSchema(prefix string, root *schema, isInput bool) {
 			switch required := slices.Contains(s.Required, name); {
 			case isInput && !required:
 				v.add("%s.%s is optional", path, name)
-			case !isInput && required:
+			case isInput:
+				v.add("%s.%s"+isRequired, path, name)
+			case required:
 				v.add("%s.%s is always present", path, name)
 			}
 			v.add("%s.%s", path, name)
@@ -75,7 +95,10 @@ func (v *inventory) addOpenAPI(text string) []string {
 		Content map[string]struct{ Schema *schema }
 	}
 	type operation struct {
-		Parameters  []struct{ Name string }
+		Parameters []struct {
+			Name     string
+			Required bool
+		}
 		RequestBody body
 		Responses   map[string]body
 	}
@@ -90,7 +113,9 @@ func (v *inventory) addOpenAPI(text string) []string {
 		for method, op := range methods {
 			name := fmt.Sprintf("api %s %s ", strings.ToUpper(method), path)
 			for _, parameter := range op.Parameters {
-				v.add("%s?%s", name, parameter.Name)
+				if v.add("%s?%s", name, parameter.Name); parameter.Required {
+					v.add("%s?%s"+isRequired, name, parameter.Name)
+				}
 			}
 			v.addSchema(name+"input ", op.RequestBody.Content[mediaType].Schema, true)
 			v.addSchema(name+"reply ", op.Responses["200"].Content[mediaType].Schema, false)
@@ -112,8 +137,11 @@ func TestTheNamesCheckTellsALossFromAnAddition(t *testing.T) {
 		`{"properties": {"a": {"type": "string", "enum": ["y"]}}}`:                    true,
 		`{"properties": {"a": {"type": "array", "enum": ["x"]}}}`:                     true,
 		`{"properties": {"a": {"type": "string", "enum": ["x"]}}, "required": ["a"]}`: true,
+
+		`{"properties": {"a": {"type": "string", "enum": ["x"]}, "b": {}}, "required": ["b"]}`:                        true,
+		`{"properties": {"a": {"type": "string", "enum": ["x"]}, "b": {"properties": {"c": {}}, "required": ["c"]}}}`: false,
 	} {
-		if lost := missing(released, facts(text)); len(lost) > 0 != loses {
+		if lost := broken(released, facts(text)); len(lost) > 0 != loses {
 			t.Errorf("%s lost %v", text, lost)
 		}
 	}

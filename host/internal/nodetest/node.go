@@ -5,7 +5,9 @@ package nodetest
 
 import (
 	"bytes"
+	"cmp"
 	"context"
+	"crypto/rand"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -20,6 +22,7 @@ import (
 	"github.com/foyer-auth/foyer/host/internal/credential"
 	"github.com/foyer-auth/foyer/host/internal/live"
 	"github.com/foyer-auth/foyer/host/internal/node"
+	"github.com/foyer-auth/foyer/host/internal/postgrestest"
 	"github.com/foyer-auth/foyer/host/internal/store"
 	"github.com/foyer-auth/foyer/host/internal/users"
 )
@@ -67,8 +70,7 @@ environments:
 
 // T is the part of testing.TB that rapid.T has too.
 type T interface {
-	Helper()
-	Fatalf(format string, args ...any)
+	postgrestest.T
 	Cleanup(func())
 	Context() context.Context
 }
@@ -78,6 +80,11 @@ type Site struct {
 	T    T
 	Path string
 
+	// config is the file's text, without the keys that name the database.
+	config string
+	// schema is empty on SQLite.
+	schema string
+
 	now  atomic.Int64
 	idps sync.Map
 	// resumed is closed by ResumePlugins.
@@ -85,11 +92,19 @@ type Site struct {
 	instances atomic.Int32
 }
 
-// Node is one server of a site.
+// Node is one server of a site. Its methods and clients act on the environment prod, or the one given to [Node.In].
 type Node struct {
 	*node.Server
 	*Site
+	*process
+	// Base is the environment's URL.
+	Base string
 
+	env string
+}
+
+// process is what a node has once, for all its environments.
+type process struct {
 	intercept atomic.Pointer[store.Interceptor]
 	mu        sync.Mutex
 	pending   []func(context.Context)
@@ -97,12 +112,24 @@ type Node struct {
 }
 
 // New starts a node on [Config], after replacing each old text with the new one that follows it.
+// Its database is the one that FOYER_TEST_DATABASE names, or else SQLite.
 func New(t T, oldAndNew ...string) *Node {
 	t.Helper()
-	dir, err := os.MkdirTemp("", "nodetest-")
+	return NewOn(t, Database(cmp.Or(os.Getenv("FOYER_TEST_DATABASE"), string(SQLite))), oldAndNew...)
+}
+
+// NewOn is [New] on a given database.
+func NewOn(t T, database Database, oldAndNew ...string) *Node {
+	t.Helper()
+	dir, err := os.MkdirTemp(tempRoot(), "nodetest-")
 	Must(t, err)
 	t.Cleanup(func() { _ = os.RemoveAll(dir) })
 	s := &Site{T: t, Path: filepath.Join(dir, "foyer.yaml"), resumed: make(chan struct{})}
+	if database == Postgres {
+		s.schema = "site_" + strings.ToLower(rand.Text())
+	} else if database != SQLite {
+		t.Fatalf("unknown database %q; use %s or %s", database, SQLite, Postgres)
+	}
 	s.now.Store(time.Now().UnixMilli())
 	s.Write(Config)
 	s.Edit(oldAndNew...)
@@ -120,7 +147,7 @@ func Must(t T, err error) {
 // Start starts another node.
 func (s *Site) Start() *Node {
 	s.T.Helper()
-	n := &Node{Site: s}
+	n := &Node{Site: s, process: &process{}, Base: Base, env: "prod"}
 	source := config.Source{Path: s.Path}
 	cfg, err := config.Load(source)
 	Must(s.T, err)
@@ -143,15 +170,14 @@ func (n *Node) Restart() *Node {
 // Write replaces the configuration file. No node reloads it by itself.
 func (s *Site) Write(text string) {
 	s.T.Helper()
-	Must(s.T, os.WriteFile(s.Path, []byte(text), 0o600))
+	s.config = text
+	Must(s.T, os.WriteFile(s.Path, []byte(text+s.databaseKeys()), 0o600))
 }
 
 // Edit replaces each old text in the configuration file with the new one that follows it.
 func (s *Site) Edit(oldAndNew ...string) {
 	s.T.Helper()
-	data, err := os.ReadFile(s.Path)
-	Must(s.T, err)
-	text := string(data)
+	text := s.config
 	for i := 0; i < len(oldAndNew); i += 2 {
 		if !strings.Contains(text, oldAndNew[i]) {
 			s.T.Fatalf("the configuration has no %q", oldAndNew[i])
@@ -208,10 +234,18 @@ func (n *Node) postpone(work func(context.Context)) {
 	n.pending = append(n.pending, work)
 }
 
-// Env is the environment prod, as it is now.
-func (n *Node) Env() *live.Env { return n.Live.Current().Envs["prod"] }
+// In returns the same node, acting on another environment.
+func (n *Node) In(env string) *Node {
+	moved := *n
+	moved.env = env
+	moved.Base = moved.Env().Base
+	return &moved
+}
 
-// Operator acts on prod's accounts, as the commands do.
+// Env is the node's environment, as it is now.
+func (n *Node) Env() *live.Env { return n.Live.Current().Envs[n.env] }
+
+// Operator acts on the accounts, as the commands do.
 func (n *Node) Operator() users.Manager {
 	return users.Manager{Manager: account.Manager{Store: n.Store, Env: n.Env(), Actor: audit.Actor{Name: "cli"}}}
 }
@@ -225,10 +259,10 @@ func (n *Node) ServiceToken(identity string) *Client {
 	return n.Program(made.Secret)
 }
 
-// Actions lists the actions in prod's audit log, oldest first.
+// Actions lists the actions in the audit log, oldest first.
 func (n *Node) Actions() []string {
 	n.T.Helper()
-	events, err := n.Store.Read(n.T.Context(), "prod").EventsAfter(0, 10_000)
+	events, err := n.Store.Read(n.T.Context(), n.env).EventsAfter(0, 10_000)
 	Must(n.T, err)
 	actions := make([]string, len(events))
 	for i, event := range events {
