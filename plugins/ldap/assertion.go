@@ -98,13 +98,9 @@ func (a nameAssertion) withName(name string) string {
 	return "(" + a.attribute + "=" + ldap.EscapeFilter(strings.Join(a.literals, name)) + ")"
 }
 
-// withSpellings is withName for a name that another attribute shows, perhaps in another letter case than this one
-// needs. It tries that case, lower case, and any that this attribute's values have.
+// withSpellings is withName for a name that another attribute shows, perhaps in another letter case than this one needs.
 func (a nameAssertion) withSpellings(entry *ldap.Entry, name string) string {
-	filter := a.withName(name) + a.withName(strings.ToLower(name))
-	if a.negated {
-		return "(&" + filter + ")"
-	}
+	filter := a.withName(name)
 	for _, value := range entry.GetEqualFoldAttributeValues(a.attribute) {
 		if strings.EqualFold(value, strings.Join(a.literals, name)) {
 			filter += "(" + a.attribute + "=" + ldap.EscapeFilter(value) + ")"

@@ -76,7 +76,7 @@ func (f userFilter) attributes() []string {
 // becomes
 //
 //	(|(&(!ALWAYS)(homeDirectory=*)(title=staff))
-//	  (&(uid=ann)(|(homeDirectory=/home/ann)...)(title=staff)))
+//	  (&(uid=ann)(homeDirectory=*)(title=staff)))
 //
 // always is a filter that is known to match the entry, and matches asks the directory whether another does.
 func (f userFilter) forAnyName(entry *ldap.Entry, always string, matches func(filter string) (bool, error)) (string, error) {
@@ -115,7 +115,7 @@ func (f userFilter) forAnyName(entry *ldap.Entry, always string, matches func(fi
 		for i, assertion := range f.assertions {
 			if showsNames[i] {
 				forName[i] = assertion.withName(name)
-			} else if assertion.isExact {
+			} else if assertion.isExact && len(entry.GetEqualFoldAttributeValues(assertion.attribute)) > 0 {
 				forName[i] = assertion.withSpellings(entry, name)
 			}
 		}
