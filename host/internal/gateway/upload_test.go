@@ -250,7 +250,7 @@ func serveLateReader(conn net.Conn, resume <-chan struct{}) (got int) {
 		_, err = io.CopyN(io.Discard, conn, int64(size))
 		switch frame[3] {
 		case headers:
-			send(headers, 4|endStream, 1, 0x88) // the whole reply: 200
+			send(headers, 4|endStream, 1, 0x88, 0x0f, 0x0d, 1, '0') // the whole reply: 200, with content-length: 0
 		case data:
 			if got += size; frame[4]&endStream != 0 {
 				return got

@@ -7,13 +7,13 @@ import (
 	"slices"
 	"time"
 
-	accounts "github.com/foyer-auth/foyer/host/internal/account"
 	"github.com/foyer-auth/foyer/host/internal/audit"
 	credentials "github.com/foyer-auth/foyer/host/internal/credential"
 	"github.com/foyer-auth/foyer/host/internal/fault"
 	"github.com/foyer-auth/foyer/host/internal/nodetest"
 	"github.com/foyer-auth/foyer/host/internal/rotation"
 	"github.com/foyer-auth/foyer/host/internal/store"
+	"github.com/foyer-auth/foyer/host/internal/users"
 )
 
 // ask presents a credential to an app as an open stream does, which is no use of it.
@@ -62,7 +62,7 @@ func (w *world) revokeAll(n *nodetest.Node, subject string, tokens bool) error {
 }
 
 func (w *world) setUserGroups(groups []string) error {
-	_, err := w.node.Operator().EditUser(w.t.Context(), "staff", username, accounts.UserEdit{Groups: &groups})
+	_, err := w.node.Operator().EditUser(w.t.Context(), "staff", username, users.UserEdit{Groups: &groups})
 	return err
 }
 

@@ -27,6 +27,7 @@ func (p *postgres) analyzeAsTablesGrow(ctx context.Context) {
 }
 
 // analyzeGrownTables analyses each table that has doubled since its last analysis. Only a table's owner may.
+// Rows count as well as pages, since an analysis sees the pages of rows that are not yet committed, but not the rows.
 func (p *postgres) analyzeGrownTables(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, analyzeTimeout)
 	defer cancel()
@@ -35,7 +36,8 @@ func (p *postgres) analyzeGrownTables(ctx context.Context) error {
 		SELECT coalesce(string_agg(format('%s.%I', relnamespace::regnamespace, relname), ', '), '')
 		FROM pg_class
 		WHERE relnamespace = to_regnamespace($1) AND relname = ANY(string_to_array($2, ',')) AND pg_has_role(relowner, 'USAGE')
-			AND pg_relation_size(oid) / current_setting('block_size')::bigint > 2 * relpages::bigint`,
+			AND (pg_relation_size(oid) / current_setting('block_size')::bigint > 2 * relpages::bigint
+				OR pg_stat_get_live_tuples(oid) > 2 * reltuples + 100)`,
 		p.schema, strings.Join(allTables(), ",")).Scan(&grown)
 	if err != nil || grown == "" {
 		return err

@@ -22,7 +22,7 @@ type Request struct {
 	Provider *live.Provider
 	// Caller is set by identify, and nil for a visitor who is not signed in.
 	Caller *credential.Caller
-	// Refused is set by identifyBrowser if the browser has a session that is not good.
+	// Refused is set by IdentifyBrowser if the browser has a session that is not good.
 	Refused *credential.Caller
 	// permission is the permission that the caller was found to hold, if one was required.
 	permission string
