@@ -100,13 +100,13 @@ func (a nameAssertion) withName(name string) string {
 
 // withSpellings is withName for a name that another attribute shows, perhaps in another letter case than this one needs.
 func (a nameAssertion) withSpellings(entry *ldap.Entry, name string) string {
-	filter := a.withName(name)
+	filters := []string{a.withName(name)}
 	for _, value := range entry.GetEqualFoldAttributeValues(a.attribute) {
 		if strings.EqualFold(value, strings.Join(a.literals, name)) {
-			filter += "(" + a.attribute + "=" + ldap.EscapeFilter(value) + ")"
+			filters = append(filters, "("+a.attribute+"="+ldap.EscapeFilter(value)+")")
 		}
 	}
-	return "(|" + filter + ")"
+	return "(|" + strings.Join(filters, "") + ")"
 }
 
 // withWildcards returns the comparison with * for the name, or "" if that would tell nothing.

@@ -70,7 +70,7 @@ func (m Manager) ResetFactors(ctx context.Context, subject string) (removed int6
 		if err := c.DeleteFactors(factors...); err != nil {
 			return err
 		}
-		if err := limit.FactorCodes(m.Env.Keys, c.Account.Subject, 0).Clear(c.ExclusiveTx.Tx); err != nil {
+		if err := limit.FactorCodes(m.Env.Keys, c.Account.Subject, 0).Clear(c.Tx); err != nil {
 			return err
 		}
 		if _, err := c.End(credential.Subject{}, credential.FactorsReset); err != nil {

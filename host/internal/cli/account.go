@@ -64,7 +64,8 @@ func showAccountCommand(g *globalFlags) *cobra.Command {
 			printLine(cmd, "Factors       %d, and %d recovery codes", len(a.Factors), a.RecoveryCodes)
 			printLine(cmd, "Last sign-in  %s\n", formatTime(a.LastSignInAt))
 			err = printRows(cmd, a.Identities, "IDENTITY\tAUTHORITY\tEMAIL\tGROUPS\tCONFIRMED", func(i identity.Identity) []string {
-				return []string{i.Subject, i.Authority, i.Email, strings.Join(i.Groups, ","), formatTime(i.ConfirmedAt)}
+				confirmed := cmp.Or(string(i.State), formatTime(i.ConfirmedAt))
+				return []string{i.Subject, i.Authority, i.Email, strings.Join(i.Groups, ","), confirmed}
 			})
 			if err == nil && len(a.Sessions) > 0 {
 				printLine(cmd, "")

@@ -71,7 +71,8 @@ func newCaller(env *live.Env, stored Stored, loadedAt uint64) *Caller {
 // withEnv checks the same stored data under a new configuration.
 func (c *Caller) withEnv(env *live.Env) *Caller {
 	return newCaller(env, Stored{
-		Kind: c.Kind, ID: c.id, Table: c.table, Person: c.Person, Credential: c.Credential, Token: c.Token, Grant: c.Grant, Limits: c.limits,
+		Kind: c.Kind, ID: c.id, Table: c.table, Person: c.Person,
+		Credential: c.Credential, Token: c.Token, Grant: c.Grant, Limits: c.limits,
 	}, c.loadedAt)
 }
 

@@ -47,7 +47,6 @@ func VoidAccess(tx *store.ExclusiveTx, subject Subject, reason *Reason, change s
 
 func apply(tx *store.ExclusiveTx, subject Subject, reason *Reason, end func(store.Table, Subject) (int64, error)) (total int64, err error) {
 	if subject.Account != "" {
-		tx.MarkChanged(subject.Account)
 		for _, table := range reason.tables() {
 			count, err := end(table, subject)
 			if total += count; err != nil {
@@ -87,7 +86,8 @@ func revokeOrphans(tx *store.ExclusiveTx, env *live.Env, actor audit.Actor) erro
 			if _, err := apply(tx, subject, TokenRevoked, tx.DeleteCredentials); err != nil {
 				return err
 			}
-			event := audit.Event{Action: audit.TokenRevoked, Subject: subject.Account, Detail: orphan.ID + ", made by the token " + orphan.Parent}
+			detail := orphan.ID + ", made by the token " + orphan.Parent
+			event := audit.Event{Action: audit.TokenRevoked, Subject: subject.Account, Detail: detail}
 			if err := audit.Append(tx, env, actor, event); err != nil {
 				return err
 			}

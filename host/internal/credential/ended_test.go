@@ -370,3 +370,28 @@ func TestRequestsWithOneCredentialShareOneRead(t *testing.T) {
 		t.Errorf("%d reads", reads.Load())
 	}
 }
+
+func TestARemovedUsersTokenIsRecheckedOnlyNowAndThen(t *testing.T) {
+	n := nodetest.New(t)
+	n.SignIn("staff:svc")
+	token := n.ServiceToken("staff:svc")
+	editUsers(n, "svc", func(p *nodetest.Person) { p.Err = core.ErrGone })
+	n.Settle()
+	for request := range 3 {
+		if request == 1 {
+			n.IdP("staff").BeforeAnswer("Refresh", func() { t.Error("the provider was asked again at once") })
+		}
+		token.Get(me).Want(401)
+		n.Settle()
+	}
+}
+
+func TestTheAccountPageSaysThatALinkedIdentityIsGone(t *testing.T) {
+	n := nodetest.New(t)
+	alice := n.SignIn("corp:alice")
+	alice.Link("home", "alice").Want(200)
+	n.Wait(time.Second)
+	n.IdP("home").Refuse("alice", core.DeniedSubjectf("alice", "no"))
+	n.Browser("alice").SignIn("home").Want(403)
+	alice.Open(nodetest.Base+"/account").Want(200, "Gone at its provider")
+}

@@ -1,6 +1,10 @@
 package credential
 
-import "github.com/foyer-auth/foyer/host/internal/store"
+import (
+	"cmp"
+
+	"github.com/foyer-auth/foyer/host/internal/store"
+)
 
 // Effect is what a reason does to one kind of access.
 type Effect string
@@ -92,9 +96,11 @@ var Columns = []Column{
 
 // tables lists those from which the reason deletes.
 func (r *Reason) tables() (tables []store.Table) {
-	for i, effect := range []Effect{r.Sessions, r.Tokens, r.Grants} {
-		if effect == Ends {
-			tables = append(tables, store.CredentialTables[i])
+	effects := map[store.Table]Effect{store.Sessions: r.Sessions, store.Tokens: r.Tokens, store.ClientGrants: r.Grants}
+	for _, table := range store.CredentialTables {
+		// A table that has no column yet is ended by every reason, which no test can miss.
+		if cmp.Or(effects[table], Ends) == Ends {
+			tables = append(tables, table)
 		}
 	}
 	return tables

@@ -124,7 +124,8 @@ func (o Owner) CreationOptions(existing store.Factors) (string, error) {
 func (o Owner) register(tx *store.ExclusiveTx, answer Answer) (store.Factor, identity.Method, error) {
 	name := cmp.Or(strings.TrimSpace(answer.Name), "Passkey")
 	if utf8.RuneCountInString(name) > maxPasskeyName || name != audit.Printable(name, len(name)) {
-		return store.Factor{}, identity.Method{}, fault.Invalid("name", "Give a name of at most %d characters, on one line.", maxPasskeyName)
+		return store.Factor{}, identity.Method{},
+			fault.Invalid("name", "Give a name of at most %d characters, on one line.", maxPasskeyName)
 	}
 	p, counter, err := o.checkRegistration(tx.Tx, answer.Passkey)
 	if err != nil {

@@ -40,7 +40,8 @@ func (o Owner) BeginTOTP(tx store.Tx, reuse bool) (TOTPSetup, error) {
 		secret = make([]byte, 20) // as RFC 4226 recommends
 		rand.Read(secret)
 		err = tx.PutEntry(store.Entry{
-			Space: store.TOTPSetupSpace, Key: o.Browser, Value: o.Env.Keys.Seal(keys.Factor, o.Browser, secret), ExpiresAt: tx.Now().Add(setupLife),
+			Space: store.TOTPSetupSpace, Key: o.Browser, Value: o.Env.Keys.Seal(keys.Factor, o.Browser, secret),
+			ExpiresAt: tx.Now().Add(setupLife),
 		})
 	}
 	if err != nil {

@@ -135,7 +135,8 @@ func (s *Service) revoke(ctx context.Context, env *live.Env, id string, actor au
 			return err
 		}
 		subject := grant.Person.Account.Subject
-		if _, err := credential.EndAccess(tx, env, actor, credential.Subject{Account: subject, ID: id}, credential.GrantRevoked); err != nil {
+		_, err = credential.EndAccess(tx, env, actor, credential.Subject{Account: subject, ID: id}, credential.GrantRevoked)
+		if err != nil {
 			return err
 		}
 		detail := grant.Client + " " + id + ": " + why

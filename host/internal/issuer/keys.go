@@ -152,7 +152,8 @@ func (k *keyring) create(ctx context.Context, env *live.Env, algorithm string, p
 	}
 	name := entryKey(algorithm, p)
 	entry := store.Entry{
-		Space: store.SigningKeySpace, Key: name, Value: env.Keys.Seal(keys.SigningKey, name, encoded), ExpiresAt: time.Unix(p.Add(2).Start, 0),
+		Space: store.SigningKeySpace, Key: name, Value: env.Keys.Seal(keys.SigningKey, name, encoded),
+		ExpiresAt: time.Unix(p.Add(2).Start, 0),
 	}
 	return k.store.Tx(ctx, env.Name, func(tx store.Tx) error {
 		_, err := tx.AddEntry(entry)

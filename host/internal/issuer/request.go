@@ -85,7 +85,8 @@ func (req *Request) setClient(env *live.Env) (err error) {
 	}
 	if !req.client.Allows(req.client.RedirectURIs, req.RedirectURI) {
 		return invalidRequest("The app asked to return you to an address that is not registered for it. Tell its administrator.").
-			Because("client %s sent the redirect_uri %.500q; its redirect_uris are %q", req.ClientID, req.RedirectURI, req.client.RedirectURIs)
+			Because("client %s sent the redirect_uri %.500q; its redirect_uris are %q",
+				req.ClientID, req.RedirectURI, req.client.RedirectURIs)
 	}
 	return nil
 }

@@ -31,7 +31,8 @@ type PublicKey struct {
 func PublicKeyOf(private crypto.PrivateKey) (PublicKey, error) {
 	switch key := private.(type) {
 	case *rsa.PrivateKey:
-		return PublicKey{Type: "RSA", Use: "sig", Algorithm: "RS256", N: Encode(key.N.Bytes()), E: Encode(big.NewInt(int64(key.E)).Bytes())}, nil
+		exponent := big.NewInt(int64(key.E)).Bytes()
+		return PublicKey{Type: "RSA", Use: "sig", Algorithm: "RS256", N: Encode(key.N.Bytes()), E: Encode(exponent)}, nil
 	case *ecdsa.PrivateKey:
 		point, err := key.PublicKey.Bytes() // 0x04, X, Y
 		if err != nil {

@@ -30,9 +30,10 @@ var credentialOperations = []Operation{
 	post("/admin/logins/revoke", permission.Manage, "End one session, or all of an account's", revoke(store.Sessions)).
 		asks("End %s?", "They can sign in again.").says("They are signed out."),
 	get("/admin/tokens", permission.Read, "List API tokens", method(account.Manager.Tokens)),
-	post("/admin/tokens/create", permission.Admin, "Make an API token for an identity", func(c *Call, in tokenInput) (account.NewToken, error) {
-		return c.CreateToken(c.Ctx, in.Subject, in.TokenRequest, c.Caller)
-	}).afterRecheck(),
+	post("/admin/tokens/create", permission.Admin, "Make an API token for an identity",
+		func(c *Call, in tokenInput) (account.NewToken, error) {
+			return c.CreateToken(c.Ctx, in.Subject, in.TokenRequest, c.Caller)
+		}).afterRecheck(),
 	post("/admin/tokens/revoke", permission.Manage, "Revoke one API token, or all of an account's", revoke(store.Tokens)).
 		asks("Revoke the token %s?", "Whatever uses it stops working.").says("The token is revoked."),
 	get("/admin/connected-apps", permission.Read, "List sign-ins to OpenID clients", method(account.Manager.ClientGrants)),

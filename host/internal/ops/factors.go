@@ -22,7 +22,8 @@ var factorOperations = []Operation{
 	// Without the proof, an admin's password alone would remove the admin's own factors.
 	post("/admin/accounts/factors/reset", permission.Admin, "Remove an account's second factors, and end its sessions",
 		func(c *Call, in bySubject) (counted, error) { return count(c.ResetFactors(c.Ctx, in.Subject)) }).
-		afterRecheck().withProof().asks("Reset the second factors of %s?", "Their sessions end too.").says("The second factors are removed."),
+		afterRecheck().withProof().
+		asks("Reset the second factors of %s?", "Their sessions end too.").says("The second factors are removed."),
 }
 
 type byCode struct {

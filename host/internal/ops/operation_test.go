@@ -14,7 +14,8 @@ func TestWhatCanConferAccessWaitsForARecheck(t *testing.T) {
 	onlyEnd := []string{"/admin/accounts/remove", "/admin/accounts/ungrant", "/admin/users/remove"}
 	alsoConfer := []string{"/account/tokens/create", "/account/factors/recovery/renew", "/admin/accounts/enable"}
 	for _, o := range All() {
-		if want := o.Needs == permission.Admin && !slices.Contains(onlyEnd, o.Path) || slices.Contains(alsoConfer, o.Path); o.Recheck != want {
+		want := o.Needs == permission.Admin && !slices.Contains(onlyEnd, o.Path) || slices.Contains(alsoConfer, o.Path)
+		if o.Recheck != want {
 			t.Errorf("%s has Recheck %t", o.Path, o.Recheck)
 		}
 	}
@@ -22,7 +23,8 @@ func TestWhatCanConferAccessWaitsForARecheck(t *testing.T) {
 
 func TestOnlyOwnOperationsAreOpenToEveryoneAndNoChangeToReaders(t *testing.T) {
 	for _, o := range All() {
-		if (o.Needs == permission.Self) != strings.HasPrefix(o.Path, "/account") || (o.Needs == permission.Read) && o.Method != http.MethodGet {
+		if (o.Needs == permission.Self) != strings.HasPrefix(o.Path, "/account") ||
+			(o.Needs == permission.Read) && o.Method != http.MethodGet {
 			t.Errorf("%s %s needs %s", o.Method, o.Path, o.Needs)
 		}
 	}

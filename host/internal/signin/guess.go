@@ -188,10 +188,10 @@ func (g *guess) recordResult(ctx context.Context, subject string, denial error) 
 					return err
 				}
 			}
-			if denial != nil {
-				return nil
+			if denial == nil {
+				return g.counters(g.keysToClear(key)...).Clear(tx)
 			}
-			return g.counters(g.keysToClear(key)...).Clear(tx)
+			return nil
 		})
 		if err != nil {
 			return err

@@ -99,8 +99,11 @@ func newPerson(name string) identity.Person {
 	subject := "corp:" + name
 	origin := identity.Origin{Authority: "https://id.example.com", Generation: 3}
 	return identity.Person{
-		First:   origin,
-		Account: identity.Account{Subject: subject, UUID: "uuid-of-" + name, ExternalID: "7", RoleGrants: []identity.RoleGrant{{Role: "editor"}}, CreatedAt: longAgo},
+		First: origin,
+		Account: identity.Account{
+			Subject: subject, UUID: "uuid-of-" + name, ExternalID: "7", CreatedAt: longAgo,
+			RoleGrants: []identity.RoleGrant{{Role: "editor"}},
+		},
 		Identity: identity.Identity{
 			Subject: subject, Account: subject, Provider: "corp", Origin: origin, CreatedAt: longAgo,
 			Profile: identity.Profile{Name: "Person " + name, Email: name + "@example.com", Groups: []string{"corp:staff"}},

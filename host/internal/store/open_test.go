@@ -28,7 +28,8 @@ func fill(t *testing.T, db *Store) (login Session, token Token) {
 		must(tx.AddDeviceCode(DeviceCode{ID: "d", Scopes: []string{}, ExpiresAt: login.ExpiresAt}, 1, 1))
 		check(tx.ClearGuesses("device ")) // so that each table has one row
 		must(tx.AddFactor(storedFactor))
-		login.Methods, login.RenewedHash = identity.Methods{{Name: "otp", At: longAgo, Factor: identity.TOTP}}, NewCredential("renewed").Hash
+		login.Methods = identity.Methods{{Name: "otp", At: longAgo, Factor: identity.TOTP}}
+		login.RenewedHash = NewCredential("renewed").Hash
 		check(tx.RenewSession("corp:alice", login.ID, "renewed", login.Methods))
 		addGrant(tx, login, "grafana", true)
 	})
@@ -41,7 +42,8 @@ func fill(t *testing.T, db *Store) (login Session, token Token) {
 }
 
 var storedFactor = Factor{
-	ID: "f", Account: "corp:alice", Kind: identity.TOTP, Name: "n", Identity: "corp:alice", Data: []byte{0, 5}, Counter: 6, CreatedAt: longAgo,
+	ID: "f", Account: "corp:alice", Kind: identity.TOTP, Name: "n", Identity: "corp:alice", Data: []byte{0, 5}, Counter: 6,
+	CreatedAt: longAgo,
 }
 
 func wantFilled(t *testing.T, db *Store, login Session, token Token) {
@@ -146,7 +148,8 @@ func TestFoyerKeepsToItsSchemaAndItsSettingsInAnAppsDatabase(t *testing.T) {
 
 func TestAnErrorDoesNotQuoteTheDatabasesPassword(t *testing.T) {
 	postgresDatabase(t)
-	for _, url := range []string{"postgres://u:hunter2@127.0.0.1:port/db", strings.Replace(postgrestest.URL(t), "foyer@", "nobody:hunter2@", 1)} {
+	unknownUser := strings.Replace(postgrestest.URL(t), "foyer@", "nobody:hunter2@", 1)
+	for _, url := range []string{"postgres://u:hunter2@127.0.0.1:port/db", unknownUser} {
 		if _, err := OpenPostgres(t.Context(), url, "foyer", Create); err == nil || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("got %v", err)
 		}

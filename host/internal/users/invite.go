@@ -42,7 +42,7 @@ func (m Manager) InviteUser(ctx context.Context, providerID, username string) (I
 			return fault.Conflict("The account of %s is disabled. Enable it first.", user.Username)
 		}
 		invite.ExpiresAt = c.Now().Add(inviteLife)
-		token, err := stored.Put(c.ExclusiveTx.Tx, invite.ExpiresAt)
+		token, err := stored.Put(c.Tx, invite.ExpiresAt)
 		if err != nil {
 			return err
 		}

@@ -82,7 +82,7 @@ func (m Manager) setPassword(ctx context.Context, providerID, username, password
 				limit.NameKey(m.Env.Keys, provider.ID, user.Username),
 				limit.NameKey(m.Env.Keys, provider.ID, user.Email),
 				limit.SubjectKey(m.Env.Keys, provider.ID, user.Subject),
-			).Clear(c.ExclusiveTx.Tx)
+			).Clear(c.Tx)
 			if err != nil {
 				return err
 			}

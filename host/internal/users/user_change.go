@@ -133,6 +133,7 @@ func (m Manager) peopleNamed(ctx context.Context, provider, username string) ([]
 	name := identity.FoldName(username)
 	people, err := m.Store.Read(ctx, m.Env.Name).PeopleNamed(provider, name)
 	return slices.DeleteFunc(people, func(p identity.Person) bool {
-		return identity.FoldName(p.Identity.Username) != name && identity.FoldName(strings.TrimPrefix(p.Identity.Subject, provider+":")) != name
+		return identity.FoldName(p.Identity.Username) != name &&
+			identity.FoldName(strings.TrimPrefix(p.Identity.Subject, provider+":")) != name
 	}), err
 }

@@ -184,9 +184,10 @@ func (m Manager) AddUser(ctx context.Context, providerID string, user User, pass
 func wasHalfAdded(ctx context.Context, provider *live.Provider, username string, known []identity.Person) bool {
 	all, _ := provider.Remote.ListUsers(ctx)
 	return slices.ContainsFunc(all, func(u core.User) bool {
-		return !u.ReadOnly && identity.FoldName(u.Username) == identity.FoldName(username) && !slices.ContainsFunc(known, func(p identity.Person) bool {
-			return !p.Identity.ConfirmedAt.IsZero() && !p.Identity.IsNamesake(u.Generation)
-		})
+		return !u.ReadOnly && identity.FoldName(u.Username) == identity.FoldName(username) &&
+			!slices.ContainsFunc(known, func(p identity.Person) bool {
+				return !p.Identity.ConfirmedAt.IsZero() && !p.Identity.IsNamesake(u.Generation)
+			})
 	})
 }
 

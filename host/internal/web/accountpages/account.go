@@ -37,8 +37,9 @@ func accountPage(r *web.Request) error {
 		return err
 	}
 	shown := accountView{
-		State: forms.StateOf(r), Detail: detail, ThisSession: r.Caller.SessionID(), Passwords: users.WithPasswords(r.Env, detail.Identities),
-		Offered: r.Env.Factors, Unusable: map[string]bool{}, PasswordRules: map[string]string{},
+		State: forms.StateOf(r), Detail: detail, ThisSession: r.Caller.SessionID(),
+		Passwords: users.WithPasswords(r.Env, detail.Identities),
+		Offered:   r.Env.Factors, Unusable: map[string]bool{}, PasswordRules: map[string]string{},
 	}
 	for _, f := range detail.Factors {
 		shown.Unusable[f.ID] = !factor.Usable(r.Env, f)

@@ -53,13 +53,14 @@ func Routes() []web.Route {
 		{Method: http.MethodGet, Path: "/_foyer/me", Needs: permission.SignedIn, Handle: appMe, JSON: true},
 	}
 	for _, e := range endpoints() {
-		routes = append(routes, web.Route{Method: e.Method, Path: web.APIPrefix + e.Path, Needs: e.Needs, Handle: func(r *web.Request) error {
+		serve := func(r *web.Request) error {
 			out, err := e.run(r)
 			if err == nil {
 				r.JSON(http.StatusOK, out)
 			}
 			return err
-		}})
+		}
+		routes = append(routes, web.Route{Method: e.Method, Path: web.APIPrefix + e.Path, Needs: e.Needs, Handle: serve})
 	}
 	return routes
 }
