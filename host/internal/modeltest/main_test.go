@@ -64,9 +64,8 @@ type history struct {
 	// nested is set while steps run inside another's slow call or stalled write.
 	nested bool
 	// failing is set while no write of the running node succeeds.
-	failing bool
-	// distrusted is how far the clock is ahead of the time that deletion goes by.
-	distrusted time.Duration
+	failing  bool
+	deletion deletionClock
 }
 
 func newHistory(t *testing.T, database nodetest.Database, seed uint64) *history {

@@ -1,6 +1,7 @@
 package modeltest
 
 import (
+	"cmp"
 	"errors"
 	"maps"
 	"net/http"
@@ -266,4 +267,23 @@ func (m *model) signIn(cfg settings, a nodetest.Answer, into string) bool {
 	}
 	m.identities[a.Subject], m.accounts[id.account] = &id, &owner
 	return true
+}
+
+// deletionClock is the time that sweeps go by. It takes no jump of over an hour until nodes have run with that for a day.
+type deletionClock struct {
+	// lag is how far it is behind. firstJump is the oldest part of that, and waited how long nodes have run since.
+	lag, firstJump, waited time.Duration
+}
+
+func (c *deletionClock) follow(jump time.Duration) {
+	switch {
+	case c.lag+jump <= time.Hour:
+		*c = deletionClock{}
+	case jump > time.Hour:
+		c.lag, c.firstJump = c.lag+jump, cmp.Or(c.firstJump, jump)
+	case c.waited+jump < 24*time.Hour:
+		c.waited += jump
+	default:
+		*c = deletionClock{lag: c.lag - c.firstJump, firstJump: c.lag - c.firstJump}
+	}
 }

@@ -76,6 +76,12 @@ func (w *world) rotateRootKey(reseal bool) error {
 	return err
 }
 
+// noteTime is what a running node does each minute, without the sweep.
+func (w *world) noteTime() error {
+	_, err := w.node.Store.TrustedTime(w.t.Context())
+	return err
+}
+
 func (w *world) verifyAuditLog() error {
 	_, err := audit.Verify(w.t.Context(), w.fresh.Store, w.fresh.Env())
 	return err

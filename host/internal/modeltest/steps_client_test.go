@@ -181,6 +181,7 @@ func (w *world) revokeGrant() {
 		reply := w.client().Post("/oauth/revoke", "token", held.grant.refresh)
 		held.grant.ended = w.answered("revoking", !w.clientMissing, reply)
 	default:
+		waiting := w.approve()
 		_, err := w.fresh.Operator().Disconnect(w.t.Context(), held.grant.account, "")
 		nodetest.Must(w.t, err)
 		w.endGrants(held.grant.account)
@@ -188,6 +189,10 @@ func (w *world) revokeGrant() {
 			if !codesOutliveRevokedApps && !c.revoked() && w.identities[c.identity].account == held.grant.account {
 				c.withdrawn = true
 			}
+		}
+		if waiting != nil {
+			w.node.Sync()
+			w.redeem(waiting)
 		}
 	}
 }

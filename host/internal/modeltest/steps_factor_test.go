@@ -51,9 +51,7 @@ func (w *world) pickCode(held factors) string {
 	}
 	switch pick(w, "code", "own", "own", "own", "the last one", "the last one", "anyone's") {
 	case "the last one":
-		if w.lastCode != "" {
-			return w.lastCode
-		}
+		return w.lastCode
 	case "anyone's":
 		held = w.everHeld.with(w.otherWorld().everHeld)
 	}
@@ -131,17 +129,16 @@ func (w *world) stepUp() {
 			w.renewCookie(session, browser)
 		}
 	}
-	w.giveCodes(session, browser)
+	for range 4 {
+		w.giveCode(session, browser, w.pickCode(w.factorsOf(session.identity)))
+	}
 }
 
-func (w *world) giveCodes(session credential, browser *nodetest.Client) {
-	for range 4 {
-		w.tick()
-		code := w.pickCode(w.factorsOf(session.identity))
-		reply := browser.Call("/account/factors/verify", `{"code": "`+code+`"}`)
-		if w.answered("giving a code", w.spendCode(session.identity, code), reply) {
-			w.renewCookie(session, browser)
-		}
+func (w *world) giveCode(session credential, browser *nodetest.Client, code string) {
+	w.tick()
+	reply := browser.Call("/account/factors/verify", `{"code": "`+code+`"}`)
+	if w.answered("giving a code", w.spendCode(session.identity, code), reply) {
+		w.renewCookie(session, browser)
 	}
 }
 
@@ -178,6 +175,7 @@ func (w *world) addApp(session credential) {
 	if w.answeredAfterRecheck("adding an app", session, w.good(session), reply) {
 		w.addFactors(session.identity, factors{apps: []*authenticatorApp{app}}, reply)
 		w.renewCookie(session, browser)
+		w.giveCode(session, browser, w.lastCode)
 	}
 }
 
@@ -210,6 +208,6 @@ func (w *world) renewRecoveryCodes(session credential) {
 	possible := w.mayChangeFactors(session) && w.factorsOf(session.identity).exist()
 	if w.answeredAfterRecheck("renewing recovery codes", session, possible, reply) {
 		w.replaceRecoveryCodes(w.ownerOf(session.identity), reply)
-		w.giveCodes(session, browser)
+		w.giveCode(session, browser, w.lastCode)
 	}
 }

@@ -88,18 +88,27 @@ func (w *world) failWrites() {
 
 // moveClock goes in multiples of 7 minutes, which never land on a limit.
 func (w *world) moveClock() {
-	w.wait(pick[time.Duration](w, "by", 7*time.Minute, 21*time.Minute, 63*time.Minute, 7*time.Hour, -21*time.Minute))
+	by := pick(w, "by", 7*time.Minute, 21*time.Minute, 63*time.Minute, 7*time.Hour, -21*time.Minute)
+	if pick(w, "in one jump", false, false, true) {
+		w.jump(by)
+	} else {
+		w.wait(by)
+	}
 }
 
-// wait also follows the time that deletion goes by, which takes no step of over an hour.
+// wait lets time pass in jumps that are small enough to be trusted.
 func (w *world) wait(d time.Duration) {
-	w.node.Wait(d)
-	w.checksLeft = 0 // a node that starts takes note of the time, as a running one does each minute
-	if w.distrusted+d <= time.Hour {
-		w.distrusted = 0
-	} else if d > time.Hour {
-		w.distrusted += d
+	const most = 56 * time.Minute
+	for ; d > most; d -= most {
+		w.jump(most)
 	}
+	w.jump(d)
+}
+
+func (w *world) jump(by time.Duration) {
+	w.node.Wait(by)
+	nodetest.Must(w.t, w.noteTime())
+	w.deletion.follow(by)
 	for _, each := range w.worlds {
 		clear(each.voidedAt) // nothing is under way
 	}
@@ -113,7 +122,7 @@ func (w *world) restart() {
 // sweep deletes what has expired. That shows only if the clock then goes back.
 func (w *world) sweep() {
 	oneOf(w, w.node, w.fresh).Maintain(w.t.Context(), true)
-	swept := func(expiry time.Time) bool { return !expiry.IsZero() && !expiry.After(w.now().Add(-w.distrusted)) }
+	swept := func(expiry time.Time) bool { return !expiry.IsZero() && !expiry.After(w.now().Add(-w.deletion.lag)) }
 	for _, each := range w.worlds {
 		for _, s := range each.stored {
 			s.ended = s.ended || swept(s.expiresAt)

@@ -158,8 +158,12 @@ func (w *world) invite() {
 	admin, found := w.pickCredential(sessionCookie, apiToken)
 	if !found || w.atIdP(user).Generation != w.identities[user].generation || pick(w, "by", "an admin", "a command") != "an admin" {
 		w.inviteByCommand()
-		return
+	} else {
+		w.inviteAs(admin)
 	}
+}
+
+func (w *world) inviteAs(admin credential) {
 	permitted := w.decideAPI(admin, "foyer:admin") == passes
 	reply := w.present(admin).Call("/admin/users/invite", fmt.Sprintf(`{"provider": "staff", "username": %q}`, username))
 	possible := permitted && w.decideAPI(admin, "foyer:admin") == passes && !w.ownerOf(user).disabled

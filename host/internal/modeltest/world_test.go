@@ -46,7 +46,7 @@ type world struct {
 }
 
 func newWorld(h *history, name string) *world {
-	w := &world{history: h, name: name, recheckedAt: map[string]time.Time{}, model: model{
+	w := &world{history: h, name: name, lastCode: "no code", recheckedAt: map[string]time.Time{}, model: model{
 		identities: map[string]*identity{}, accounts: map[string]*account{},
 		latest: map[string]nodetest.Answer{}, voidedAt: map[string]time.Time{}, rootKey: 1,
 		settings: settings{
@@ -78,11 +78,13 @@ func (w *world) populate() {
 	for i, session := range []credential{w.credentials[0], w.credentials[2], linked} {
 		w.redeem(w.approveIn(session, i != 0, false))
 	}
-	w.grantRole(w.node, pick(w, "admin", "corp:a", user), "admin")
+	admin := w.credentials[pick(w, "admin", 0, 2)]
+	w.grantRole(w.node, admin.identity, "admin")
+	w.inviteAs(admin)
 	w.openAppWith(linked)
-	w.inviteByCommand()
 	if pick(w, "has an authenticator app", false, true, true) {
 		w.addApp(linked)
+		w.makeTokenWith(w.newest(), linked.identity, pick(w, "scopes", scopeLists...), 5*time.Hour, false)
 	}
 }
 
