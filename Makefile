@@ -12,7 +12,7 @@ RACE_FLAGS := -race -gcflags=modernc.org/sqlite/lib=-race=false
 GO_TEST_FLAGS := $(if $(RACE),$(RACE_FLAGS))
 GO_TEST_ENV   := $(if $(RACE),CGO_ENABLED=1)
 
-.PHONY: build run install dist test quick cover test-deps lint lint-go cross generate tidy bench chaos fuzz clean
+.PHONY: build run install dist test test-postgres quick cover test-deps lint lint-go cross generate tidy bench chaos fuzz clean
 
 build:
 	$(BUILD) -o bin/ $(PROGRAMS)
@@ -44,6 +44,11 @@ test:
 	go build -ldflags '-s -w' -o $$bin/ $(filter-out ./host/%,$(PROGRAMS)); \
 	$(GO_TEST_ENV) go build $(GO_TEST_FLAGS) -ldflags '-s -w' -o $$bin/ ./host/cmd/foyer; \
 	$(GO_TEST_ENV) FOYER_TEST_BIN=$$bin go test $(GO_TEST_FLAGS) -vet=off -count=1 -timeout 30m work
+
+# The tests of whole nodes, on the database that they do not use by default.
+test-postgres:
+	FOYER_TEST_DATABASE=postgres go test -vet=off -count=1 \
+		$(addprefix ./host/internal/,credential factor handoff issuer node recheck rotation signin web)
 
 quick: lint-go
 	go test -vet=off -short $$(go list work | grep -v '/e2e')

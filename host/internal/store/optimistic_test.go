@@ -166,3 +166,18 @@ func TestAWatcherHearsOfAnotherNodesChange(t *testing.T) {
 	write(t, writer, func(tx *ExclusiveTx) { tx.MarkChanged("corp:alice") })
 	await()
 }
+
+func TestAnOptimisticTransactionEntersTheFeedWithWhatRunsBeforeItsCommit(t *testing.T) {
+	onBoth(t, func(t *testing.T, open testDatabase) {
+		db, runs := open.node(t), 0
+		last := must(db.LastChange(t.Context()))
+		check(db.OptimisticTx(t.Context(), "prod", func(tx *ExclusiveTx) error {
+			runs++
+			tx.BeforeCommit(func() error { tx.MarkChanged("corp:bob"); return nil })
+			tx.MarkChanged("corp:alice")
+			return nil
+		}))
+		equal(t, runs, 1)
+		equal(t, accountsOf(must(db.ChangesAfter(t.Context(), last))), []string{"corp:alice", "corp:bob"})
+	})
+}
