@@ -38,6 +38,8 @@ func (f *fixture) failFor(outage, eachTry time.Duration, err error) (tries *atom
 
 func (f *fixture) wantSent(want int) {
 	f.t.Helper()
+	f.mu.Lock()
+	defer f.mu.Unlock()
 	if len(f.sent) != want {
 		f.t.Fatalf("%d messages were sent, want %d", len(f.sent), want)
 	}

@@ -121,6 +121,8 @@ func (w *interimWriter) writeInterim(status int) {
 	for _, name := range []string{"Connection", "Keep-Alive", "Proxy-Authenticate", "Proxy-Connection"} {
 		delete(header, name)
 	}
+	// This is never sent. It makes the HTTP/2 server copy the map, which it may still be reading when WriteHeader returns.
+	header["Content-Length"] = nil
 	w.ResponseWriter.WriteHeader(status)
 	clear(header)
 	maps.Copy(header, final)
