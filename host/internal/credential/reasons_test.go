@@ -23,7 +23,8 @@ func TestTheManualPrintsTheTableOfEndedAccess(t *testing.T) {
 	for _, row := range rows {
 		table.WriteString("| " + strings.Join(row, " | ") + " |\n")
 	}
-	if manual, err := os.ReadFile("../../../docs/accounts.md"); err != nil || !strings.Contains(string(manual), "\n\n"+table.String()+"\n") {
+	manual, err := os.ReadFile("../../../docs/accounts.md")
+	if err != nil || !strings.Contains(string(manual), "\n\n"+table.String()+"\n") {
 		t.Errorf("docs/accounts.md (%v) must have this table:\n%s", err, &table)
 	}
 }

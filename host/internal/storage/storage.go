@@ -31,7 +31,8 @@ type providerStorage struct {
 
 // New returns a provider's storage. If the store is read-only, writes stay in memory.
 func New(db *store.Store, env string, root keys.Root, provider string, logger *slog.Logger) core.Storage {
-	s := providerStorage{db, env, store.ProviderSpace.Of(provider), root, newQuota(storageQuota, logger.With("env", env, "provider", provider))}
+	quota := newQuota(storageQuota, logger.With("env", env, "provider", provider))
+	s := providerStorage{store: db, env: env, space: store.ProviderSpace.Of(provider), keys: root, quota: quota}
 	if db.IsReadOnly() {
 		return &overlayStorage{stored: s}
 	}

@@ -26,7 +26,8 @@ type OwnedToken struct {
 const tokenColumns = credentialColumns + ", c.name, c.scopes, c.service, c.parent, c.methods"
 
 func (t *Token) fields() []any {
-	return append(t.Credential.fields(), &t.Name, fromJSON[[]string]{&t.Scopes}, &t.Service, &t.Parent, fromJSON[identity.Methods]{&t.Methods})
+	return append(t.Credential.fields(), &t.Name, fromJSON[[]string]{&t.Scopes}, &t.Service, &t.Parent,
+		fromJSON[identity.Methods]{&t.Methods})
 }
 
 func (t *OwnedToken) fields() []any { return slices.Concat(t.Token.fields(), personFields(&t.Person)) }
