@@ -77,6 +77,7 @@ func newHistory(t *testing.T, database nodetest.Database, seed uint64) *history 
 		if t.Failed() {
 			t.Logf("repeat with -seed %d -histories 1 -steps %d%s", seed, *steps, &h.log)
 		}
+		*h = history{} // the parent test keeps this function
 	})
 	h.worlds = []*world{newWorld(h, "prod"), newWorld(h, "test")}
 	node := nodetest.NewOn(t, database, nodetest.Config, h.yaml())

@@ -156,7 +156,12 @@ func (s *Site) Start() *Node {
 		Now: s.Now, Database: n.runQuery, Plugins: plugins{s}, Spawn: n.postpone,
 	})
 	Must(s.T, err)
-	s.T.Cleanup(func() { _ = n.Close() })
+	// A finished subtest keeps its cleanups until its parent ends, so this one lets go of the server.
+	server := n.Server
+	s.T.Cleanup(func() {
+		_ = server.Close()
+		server = nil
+	})
 	return n
 }
 
