@@ -80,7 +80,12 @@ func (m Manager) CreateToken(
 // accounts, but cannot give their own token a factor that they have not proved.
 func (c Tx) tokenMethods(maker *credential.Caller) (identity.Methods, error) {
 	if maker != nil {
-		if err := factor.CheckProved(c.Reader, maker); err != nil {
+		// Its account may have been merged into another since the request began.
+		var err error
+		if maker, err = maker.Reload(c.Reader, c.manager.Env); err == nil {
+			err = factor.CheckProved(c.Reader, maker)
+		}
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/foyer-auth/foyer/host/internal/fault"
+	"github.com/foyer-auth/foyer/host/internal/identity"
 	"github.com/foyer-auth/foyer/host/internal/keys"
 	"github.com/foyer-auth/foyer/host/internal/store"
 )
@@ -45,10 +46,11 @@ func FindInvite(r store.Reader, token string) (Invite, error) {
 	if err == nil {
 		err = json.Unmarshal(stored, &invited)
 	}
+	var person identity.Person // a merge may have moved them into a disabled account
 	if err == nil {
-		_, err = r.Person(invited.Subject)
+		person, err = r.Person(invited.Subject)
 	}
-	if errors.Is(err, store.ErrNotFound) || err == nil && !keys.Equal(invited.Hash, Hash(token)) {
+	if errors.Is(err, store.ErrNotFound) || err == nil && (!keys.Equal(invited.Hash, Hash(token)) || person.Account.Disabled) {
 		return Invite{}, ErrBadInvite
 	}
 	return invited, err

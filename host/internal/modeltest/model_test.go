@@ -230,6 +230,9 @@ func (m *model) endOfAccount(subject string, tokens bool) {
 
 // remove deletes a linked identity, or a first one with its whole account.
 func (m *model) remove(subject string) {
+	if held := m.identities[user]; held != nil && (subject == user || held.account == subject) {
+		m.endInvitations(everyInvitation)
+	}
 	m.end(subject, func(s *stored) bool { return s.identity == subject || m.identities[s.identity].account == subject })
 	maps.DeleteFunc(m.identities, func(other string, id *identity) bool { return other == subject || id.account == subject })
 	delete(m.accounts, subject)
