@@ -58,6 +58,8 @@ type Backoff struct {
 	// refused is the latest refusal of this Config. It still holds if the storage fails, or if a node
 	// with another Config replaces the stored one.
 	refused refusal
+	// isUnsaved means that refused could not be stored, so its absence there shows no success.
+	isUnsaved bool
 }
 
 // refusal is stored as JSON.
@@ -98,6 +100,7 @@ func (b *Backoff) Try(ctx context.Context, present func() error) error {
 		if refusals, err = b.check(ctx); err != nil {
 			return err
 		}
+		takesTurn = !b.isKnownGood() // another try may have succeeded meanwhile
 	}
 	err = present()
 	switch {
@@ -126,7 +129,7 @@ func (b *Backoff) check(ctx context.Context) (refusals int, err error) {
 	if stored.Config == b.config && stored.Until.After(b.refused.Until) {
 		b.refused = stored
 	}
-	if over := time.Since(b.refused.Until); over > refusalMemory || over > 0 && isForgotten {
+	if over := time.Since(b.refused.Until); over > refusalMemory || over > 0 && isForgotten && !b.isUnsaved {
 		b.refused = refusal{}
 	}
 	refusals = max(stored.Count, b.refused.Count)
@@ -205,6 +208,9 @@ func (b *Backoff) recordRefusal(ctx context.Context, count int, cause error) {
 		err = b.storage.Put(ctx, b.key("refusal"), value, refusalMemory)
 	}
 	b.warn(err)
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.isUnsaved = err != nil
 }
 
 // recordSuccess forgets the refusals that came before the try, as the server does.

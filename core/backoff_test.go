@@ -269,3 +269,22 @@ func TestASuccessOnOneNodeForgetsTheRefusalsOfAnother(t *testing.T) {
 		}
 	})
 }
+
+// fullStorage can be read, but takes no refusal.
+type fullStorage struct{ core.MemoryStorage }
+
+func (*fullStorage) Put(context.Context, string, []byte, time.Duration) error {
+	return core.ErrUnavailable
+}
+
+func TestTheDelayGrowsWhileRefusalsCannotBeStored(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		node, tries := newBackoff(&fullStorage{}, "a"), 0
+		for start := time.Now(); time.Since(start) < 30*time.Minute; time.Sleep(2 * time.Second) {
+			_ = node.Try(t.Context(), func() error { tries++; return errRefused })
+		}
+		if tries >= 5 {
+			t.Errorf("%d failures", tries)
+		}
+	})
+}

@@ -100,6 +100,9 @@ func (a nameAssertion) withName(name string) string {
 
 // withSpellings is withName for a name that another attribute shows, perhaps in another letter case than this one needs.
 func (a nameAssertion) withSpellings(entry *ldap.Entry, name string) string {
+	if a.negated {
+		return a.withName(name)
+	}
 	filters := []string{a.withName(name)}
 	for _, value := range entry.GetEqualFoldAttributeValues(a.attribute) {
 		if strings.EqualFold(value, strings.Join(a.literals, name)) {
